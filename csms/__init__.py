@@ -1,0 +1,1 @@
+"""Talks and remembers: OCPP, the store, the HTTP API, events and the command line."""

@@ -1,0 +1,1 @@
+"""Decides who charges when. No I/O and no clock: time is an argument."""

@@ -1,0 +1,1 @@
+"""The site controller: capacity, plan, allocate, commit."""

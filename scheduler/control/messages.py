@@ -1,0 +1,109 @@
+"""What the controller is told, and what it asks for. Times are seconds since the epoch."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Literal
+
+from scheduler.control.schedule import Schedule
+from scheduler.planning.problem import Problem
+from scheduler.site.grid import ConnectorId
+from scheduler.site.model import MIN_CURRENT_A
+
+
+class Presence(Enum):
+    """What a charger says is at one of its connectors."""
+
+    EMPTY = auto()
+    """No session, and none about to start."""
+    WAITING = auto()
+    """A car or a driver is there, but no session has started."""
+    CHARGING = auto()
+    HELD = auto()
+    """In a session, and the charger gives no current."""
+    RESTING = auto()
+    """In a session, and the car takes no current."""
+    UNKNOWN = auto()
+    """A fault, which may or may not have ended the session."""
+
+
+@dataclass(frozen=True, slots=True)
+class Abilities:
+    """What the way of talking to a charger can guarantee."""
+
+    timed: bool = True
+    """It follows a schedule of two levels, so it can hold a lease and a fallback."""
+    per_session: bool = True
+    """A limit can end with its session. If not, the next car inherits it."""
+    in_watts: bool = False
+    """It takes only a power, which a car on fewer phases may draw as a higher current."""
+    min_a: int = MIN_CURRENT_A
+    can_pause: bool = True
+    needs_offer: bool = False
+    """It starts no session until it is offered current."""
+
+
+@dataclass(frozen=True, slots=True)
+class Needs:
+    """A driver's word. Energies are the session's totals, at the charger's meter."""
+
+    departure_s: float | None = None
+    energy_kwh: float | None = None
+    min_energy_kwh: float | None = None
+    priority: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """What a connector measured just now. Old readings are for the records, not for control."""
+
+    currents_a: tuple[float | None, ...] | None = None
+    """On each of the connector's terminals, and for DC on the grid side."""
+    energy_wh: float | None = None
+    """Delivered in this session so far."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SetLimit:
+    """Send a schedule to a connector, and report what came of it to `Controller.answered`."""
+
+    connector: ConnectorId
+    schedule: Schedule
+    session: str | None
+    """The session that it is for. `None` makes it stand for any car without a limit of its own."""
+    phases: int | None
+    """How many phases the car is known to use, for chargers that take watts."""
+    is_cut: bool
+    """If false, `Controller.unsaved` must be stored durably before this is sent."""
+
+
+class Outcome(Enum):
+    ACCEPTED = auto()
+    REFUSED = auto()
+    """Not in force, and no other wording is left to try."""
+    REWORD = auto()
+    """Not in force, but worth asking again at once."""
+    UNKNOWN = auto()
+    """No clear answer, so it may be in force."""
+    UNSENT = auto()
+    """It never left the server."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class MakePlan:
+    """Run `make_plan(strategy, problem)` and hand the result to `Controller.planned`."""
+
+    strategy: str
+    problem: Problem
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """Tell the operator. A `kind` and `subject` is raised once, and cleared once when it is over."""
+
+    kind: str
+    subject: str
+    message: str
+    state: Literal["raised", "cleared"] = "raised"
+
+
+Command = SetLimit | MakePlan | Alert

@@ -1,0 +1,61 @@
+"""The controller's state as people are shown it. Currents are by grid phase; unknown is `None`."""
+
+from dataclasses import dataclass
+
+from scheduler.control.messages import Alert
+from scheduler.site.grid import Currents
+
+
+@dataclass(frozen=True, slots=True)
+class ConnectorView:
+    charger: str
+    connector: int
+    session: str | None
+    limit_a: float | None
+    """The confirmed limit that is in force."""
+    reason: str
+    """Why, as a sentence."""
+    currents_a: Currents | None
+    booked_a: Currents
+    """The most it may draw before the present leases end, if it never hears from us again."""
+    fallback_a: float | None
+    """What it has confirmed that it will allow once the server is gone."""
+
+
+@dataclass(frozen=True, slots=True)
+class ChargerView:
+    id: str
+    circuit: str
+    online: bool
+    in_service: bool
+    trusted: bool
+    clock_error_s: float
+    connectors: list[ConnectorView]
+
+
+@dataclass(frozen=True, slots=True)
+class CircuitView:
+    id: str
+    parent: str | None
+    limit_a: Currents
+    other_load_a: Currents
+    other_load_is_measured: bool
+    draw_a: Currents
+    """The sum of the chargers' fresh readings."""
+    unmeasured_cars: int
+    """Cars that may be drawing but are missing from `draw_a`."""
+    booked_a: Currents
+    reserved_a: Currents
+    """The part of `booked_a` that belongs to connectors that cannot be steered."""
+
+
+@dataclass(frozen=True, slots=True)
+class SiteView:
+    id: str
+    name: str
+    strategy: str
+    peak_limit_kw: float | None
+    charging_kw: float
+    circuits: list[CircuitView]
+    chargers: list[ChargerView]
+    alerts: list[Alert]

@@ -1,0 +1,1 @@
+"""Planning: who should get how much current, and when."""

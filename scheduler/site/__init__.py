@@ -1,0 +1,1 @@
+"""The site: its description, and its wiring as sums that must hold."""

@@ -1,0 +1,89 @@
+"""Each connector's share of the site for when the server is gone."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+from scheduler.errors import SiteError
+from scheduler.site.grid import Connector, ConnectorId, Footprint, Grid
+from scheduler.site.model import MIN_CURRENT_A
+from scheduler.site.room import Room
+
+
+@dataclass(frozen=True, slots=True)
+class Fallbacks:
+    """Shares that fit every fuse and the peak limit together, whatever cars are plugged in."""
+
+    share_a: dict[ConnectorId, int]
+    margin_a: float
+    """Counted on top of each share: the site's margin, or 0 if stated shares leave no room."""
+
+
+def fallbacks(grid: Grid) -> Fallbacks:
+    """Keep the stated shares and divide the rest evenly. Raises `SiteError` if they do not fit."""
+    stated = {
+        connector.id: share_a
+        for connector in grid.connectors.values()
+        if (share_a := _stated_a(grid, connector)) is not None
+    }
+    margin_a = grid.site.control.margin_a
+    room, misfit = _room_beside(grid, stated, margin_a)
+    if misfit:
+        margin_a = 0
+        room, misfit = _room_beside(grid, stated, margin_a)
+    if misfit:
+        raise _misfit_error(grid, room, *misfit)
+
+    shares = {connector: stated.get(connector, 0) for connector in grid.connectors}
+    queue = deque(c for c in grid.connectors.values() if c.id not in stated)
+    while queue:
+        connector = queue.popleft()
+        held_a = shares[connector.id]
+        next_a = held_a + 1 if held_a else _least_a(grid, connector)
+        cost_a = next_a - held_a + (0 if held_a else margin_a)
+        if next_a <= connector.max_a and room.try_take(_footprint(grid, connector), cost_a):
+            shares[connector.id] = next_a
+            queue.append(connector)
+    return Fallbacks(shares, margin_a)
+
+
+def _least_a(grid: Grid, connector: Connector) -> int:
+    return grid.site.chargers[connector.id.charger].dialect.min_a or MIN_CURRENT_A
+
+
+def _stated_a(grid: Grid, connector: Connector) -> int | None:
+    own_a = grid.site.chargers[connector.id.charger].fallback_a
+    share_a = grid.site.control.fallback_a if own_a is None else own_a
+    return None if share_a == "auto" else min(math.floor(share_a), connector.max_a)
+
+
+def _footprint(grid: Grid, connector: Connector) -> Footprint:
+    # Imbalance depends on which cars happen to draw, so no fixed share can promise it.
+    costs = grid.footprint(connector)
+    return tuple(cost for cost in costs if grid.bounds[cost[0]].kind != "imbalance")
+
+
+def _room_beside(
+    grid: Grid, stated: dict[ConnectorId, int], margin_a: float
+) -> tuple[Room, tuple[str, int] | None]:
+    """The room that the stated shares leave, and the first charger and bound that clash."""
+    room, misfit = Room(grid.capacity()), None
+    for connector, share_a in stated.items():
+        footprint = _footprint(grid, grid.connectors[connector])
+        cost_a = share_a + margin_a if share_a else 0
+        if misfit is None and (index := room.blocker(footprint, cost_a)) is not None:
+            misfit = (connector.charger, index)
+        room.take(footprint, cost_a)
+    return room, misfit
+
+
+def _misfit_error(grid: Grid, room: Room, charger: str, index: int) -> SiteError:
+    bound, capacity = grid.bounds[index], grid.capacity()[index]
+    scale, unit = (1000, "kW") if bound.kind == "peak" else (1, "A")
+    is_own = grid.site.chargers[charger].fallback_a is not None
+    return SiteError(
+        ("chargers", charger, "fallback_a") if is_own else ("control", "fallback_a"),
+        f"the fallback shares add up to {(capacity - room.left[index]) / scale:g} {unit} on "
+        f"{bound}, which has {max(capacity, 0) / scale:g} {unit} to spare beside other load",
+        'Lower fallback_a, or leave it at "auto" to get shares that fit.',
+    )

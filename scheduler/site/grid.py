@@ -1,0 +1,197 @@
+"""A site's wiring as arithmetic: bounds that must hold, and what each connector adds to them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from scheduler.site.model import PHASES, Site
+
+Currents = tuple[float, float, float]
+"""Amps on grid phases L1, L2 and L3."""
+
+Footprint = tuple[tuple[int, float], ...]
+"""What one amp at a connector costs: pairs of an index into `Grid.bounds` and an amount."""
+
+TOLERANCE = 1e-6
+"""Absorbs rounding in sums of floats, so that an exact fit is a fit."""
+
+
+class ConnectorId(NamedTuple):
+    charger: str
+    number: int = 1
+
+    def __str__(self) -> str:
+        return f"{self.charger}/{self.number}"
+
+
+@dataclass(frozen=True, slots=True)
+class Bound:
+    """One sum that must stay at or under `rating`: watts for the peak limit, else amps."""
+
+    kind: Literal["fuse", "supply", "peak", "imbalance"]
+    owner: str
+    rating: float
+    phase: int = 0
+    against_phase: int = 0
+
+    def __str__(self) -> str:
+        phase = PHASES[self.phase]
+        match self.kind:
+            case "fuse":
+                return f"{phase} of {self.owner}"
+            case "supply":
+                return f"{phase} of the supply to {self.owner}"
+            case "peak":
+                return "the site's peak limit"
+            case "imbalance":
+                return f"the imbalance allowed on {phase} of {self.owner}"
+
+
+@dataclass(frozen=True, slots=True)
+class Connector:
+    """One socket. Its *terminals* are the phases as the car sees them, first to third."""
+
+    id: ConnectorId
+    circuits: tuple[str, ...]
+    terminals: tuple[tuple[int, ...], ...]
+    """The grid phases that each terminal loads: one, or two when wired line to line."""
+    max_a: int
+    """The highest limit that can be sent. For DC, in amps on the grid side."""
+    rated_a: float
+    """The most it draws with no limit at all."""
+    volts: float
+    dc_efficiency: float | None
+
+    @property
+    def is_dc(self) -> bool:
+        return self.dc_efficiency is not None
+
+    def watts(self, amps: float, phases: int) -> float:
+        """Power at the charger's meter for a grid current on each of `phases` terminals."""
+        return amps * self.volts * phases * (self.dc_efficiency or 1.0)
+
+    def to_grid(self, terminal_currents_a: Iterable[float]) -> Currents:
+        grid = [0.0, 0.0, 0.0]
+        for phases, amps in zip(self.terminals, terminal_currents_a, strict=False):
+            for phase in phases:
+                grid[phase] += amps
+        return grid[0], grid[1], grid[2]
+
+
+def per_phase(amps: float | Currents) -> Currents:
+    return amps if isinstance(amps, tuple) else (amps, amps, amps)
+
+
+class Grid:
+    """The bounds and connectors of a site."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.connectors = {
+            connector.id: connector
+            for charger in site.chargers
+            for connector in _connectors_of(site, charger)
+        }
+        self.bounds = tuple(_bounds_of(site))
+        self._bounds_by_owner: dict[tuple[bool, str], list[int]] = {}
+        for index, bound in enumerate(self.bounds):
+            key = (bound.kind == "supply", bound.owner)
+            self._bounds_by_owner.setdefault(key, []).append(index)
+        self._footprints: dict[tuple[ConnectorId, tuple[int, ...] | None], Footprint] = {}
+
+    def connectors_of(self, charger: str) -> list[Connector]:
+        count = self.site.chargers[charger].connectors
+        return [self.connectors[ConnectorId(charger, n)] for n in range(1, count + 1)]
+
+    def footprint(self, connector: Connector, used: tuple[int, ...] | None = None) -> Footprint:
+        """The cost of one amp on the `used` terminals, or the worst over any car if unknown."""
+        key = (connector.id, used)
+        if key not in self._footprints:
+            self._footprints[key] = tuple(self._costs(connector, used))
+        return self._footprints[key]
+
+    def other_load(self, measured: Mapping[str, Currents] | None = None) -> dict[str, Currents]:
+        """All that is not a charger behind each circuit: as `measured` there, else as declared."""
+        site = self.site
+        totals = {name: per_phase(circuit.other_load_a) for name, circuit in site.circuits.items()}
+        for name in sorted(totals, key=lambda name: -len(site.path_to_root(name))):
+            if measured and name in measured:
+                totals[name] = measured[name]
+            if (parent := site.circuits[name].parent) is not None:
+                above, below = totals[parent], totals[name]
+                totals[parent] = (above[0] + below[0], above[1] + below[1], above[2] + below[2])
+        return totals
+
+    def capacity(
+        self, other_load: Mapping[str, Currents] | None = None, overbooking: float = 1.0
+    ) -> list[float]:
+        """What is left for chargers under each bound. Negative where other load exceeds it."""
+        other = other_load or self.other_load()
+        left = []
+        for bound in self.bounds:
+            match bound.kind:
+                case "fuse":
+                    left.append(bound.rating * overbooking - other[bound.owner][bound.phase])
+                case "peak":
+                    left.append(bound.rating - sum(other[bound.owner]) * self.site.voltage)
+                case "supply" | "imbalance":
+                    left.append(bound.rating)
+        return left
+
+    def _costs(
+        self, connector: Connector, used: tuple[int, ...] | None
+    ) -> Iterable[tuple[int, float]]:
+        terminals = range(len(connector.terminals)) if used is None or connector.is_dc else used
+        loaded = {phase for terminal in terminals for phase in connector.terminals[terminal]}
+        # Cars fill their terminals in order, so an unknown one may load a phase and not a later one.
+        order = [phase for phases in connector.terminals for phase in phases]
+        may_skip_later = used is None and not connector.is_dc and len(connector.terminals) > 1
+        owners = [(True, connector.id.charger), *((False, name) for name in connector.circuits)]
+        for index in (i for owner in owners for i in self._bounds_by_owner.get(owner, ())):
+            bound = self.bounds[index]
+            if bound.kind == "peak":
+                yield index, connector.volts * len(terminals)
+            elif bound.phase in loaded and (
+                bound.kind != "imbalance"
+                or bound.against_phase not in loaded
+                or (may_skip_later and order.index(bound.phase) < order.index(bound.against_phase))
+            ):
+                yield index, 1.0
+
+
+def _connectors_of(site: Site, name: str) -> Iterable[Connector]:
+    charger = site.chargers[name]
+    volts = charger.voltage or site.voltage
+    for number in range(1, charger.connectors + 1):
+        phases = tuple(PHASES.index(phase) for phase in charger.phases_of(number))
+        terminals = (phases,) if charger.line_to_line else tuple((phase,) for phase in phases)
+        if charger.max_kw is None:
+            rated_a, max_a = charger.max_a, math.floor(charger.max_a)
+        else:
+            rated_a = charger.max_kw * 1000 / charger.efficiency / volts / len(terminals)
+            max_a = math.ceil(rated_a)
+        yield Connector(
+            id=ConnectorId(name, number),
+            circuits=tuple(site.path_to_root(charger.circuit)),
+            terminals=terminals,
+            max_a=max_a,
+            rated_a=rated_a,
+            volts=volts,
+            dc_efficiency=None if charger.max_kw is None else charger.efficiency,
+        )
+
+
+def _bounds_of(site: Site) -> Iterable[Bound]:
+    for name, circuit in site.circuits.items():
+        for phase, rating_a in enumerate(per_phase(circuit.limit_a)):
+            yield Bound("fuse", name, rating_a, phase)
+        if circuit.imbalance_limit_a is not None:
+            for phase, against in ((0, 1), (0, 2), (1, 0), (1, 2), (2, 0), (2, 1)):
+                yield Bound("imbalance", name, circuit.imbalance_limit_a, phase, against)
+    for name, charger in site.chargers.items():
+        if charger.supply_a is not None:
+            for phase in range(3):
+                yield Bound("supply", name, charger.supply_a, phase)
+    if site.peak_limit_kw is not None:
+        yield Bound("peak", site.root, site.peak_limit_kw * 1000)

@@ -1,0 +1,1 @@
+"""Plays the world: cars, chargers and fleets, in virtual time or over websockets."""
