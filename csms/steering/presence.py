@@ -1,0 +1,19 @@
+"""What an OCPP connector status means to the controller."""
+
+from scheduler.control.messages import Presence
+
+_PRESENCE = {
+    "available": Presence.EMPTY,
+    "preparing": Presence.WAITING,
+    "charging": Presence.CHARGING,
+    "suspendedevse": Presence.HELD,
+    "suspendedev": Presence.RESTING,
+    "finishing": Presence.EMPTY,
+    "reserved": Presence.EMPTY,
+    "unavailable": Presence.EMPTY,
+}
+
+
+def presence_of(status: str) -> Presence:
+    """Read a StatusNotification's status. Faulted, or a word we do not know, proves nothing."""
+    return _PRESENCE.get(status.strip().casefold(), Presence.UNKNOWN)
