@@ -1,0 +1,44 @@
+"""The ways in which real chargers depart from the plain reading of OCPP 1.6."""
+
+from dataclasses import dataclass
+from typing import Any
+
+Payload = dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Quirks:
+    """The defaults describe a charger that does everything right."""
+
+    vendor: str = "Fusewise"
+    model: str = "Simulated"
+
+    units: tuple[str, ...] = ("A", "W")
+    refused_purposes: tuple[str, ...] = ()
+    refused_kinds: tuple[str, ...] = ()
+    max_stack_level: int = 8
+    max_periods: int = 24
+    refuses_with_error: bool = False
+    """It answers a profile that it does not take with a CALLERROR."""
+    hides_abilities: bool = False
+    """Its configuration says nothing of the units, levels and periods that it takes."""
+
+    ignores_limits: bool = False
+    switches_phases: bool = True
+    """If not, it ignores numberPhases, and spreads a power over the phases that the car uses."""
+    needs_offer: bool = False
+    """It starts no transaction while its limit is 0."""
+    ends_on_zero: bool = False
+    """A cut to 0 ends the transaction."""
+
+    forgets_on_reboot: bool = False
+    """It loses its profiles."""
+    resumes_after_reboot: bool = False
+    """It keeps its transactions."""
+    clock_error_s: float = 0
+    """Its clock less the true time."""
+    corrects_clock: bool = False
+    """It sets its clock from the answers to BootNotification and Heartbeat."""
+
+    foreign_profiles: tuple[Payload, ...] = ()
+    """SetChargingProfile requests that an earlier backend left behind."""
