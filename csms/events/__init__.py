@@ -1,0 +1,1 @@
+"""What happens at the sites, for whoever listens: one bus, and publishers that read from it."""

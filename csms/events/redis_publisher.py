@@ -1,0 +1,80 @@
+"""Copies events to the Redis channels `fusewise.<site>.<type>`."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+from redis.asyncio import Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import RedisError
+
+from csms.events.bus import Event, EventBus, Subscription
+from scheduler.errors import InputError
+
+log = logging.getLogger(__name__)
+
+BATCH = 200
+TIMEOUT_S = 3
+RETRY_S = 0.5
+FAREWELL_S = 1
+"""How long a shutdown waits for the last events to leave."""
+
+
+@asynccontextmanager
+async def publishing_to_redis(bus: EventBus, url: str) -> AsyncIterator[None]:
+    """Redis need not be up. While it is away events wait, and a batch cut short is sent again."""
+    try:
+        redis = Redis.from_url(url, retry=Retry(NoBackoff(), 0))
+    except ValueError as error:
+        raise InputError(f"the Redis URL cannot be used: {error}") from None
+    with bus.subscribe() as events:
+        publisher = _Publisher(redis, events)
+        task = asyncio.create_task(publisher.run(), name="redis")
+        try:
+            yield
+        finally:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(publisher.drained(), FAREWELL_S)
+            task.cancel()
+            await asyncio.wait([task])
+            with suppress(RedisError, OSError):
+                await redis.aclose()
+
+
+class _Publisher:
+    def __init__(self, redis: Redis, events: Subscription) -> None:
+        self._redis = redis
+        self._events = events
+        self._batch: list[Event] = []
+        self._is_away = False
+        self._tried = asyncio.Event()
+
+    async def run(self) -> None:
+        while True:
+            self._batch = self._batch or await self._events.take(BATCH)
+            await self._try_batch()
+            self._tried.set()
+            if self._is_away:
+                await asyncio.sleep(RETRY_S)
+
+    async def drained(self) -> None:
+        while (self._batch or len(self._events)) and not self._is_away:
+            self._tried.clear()
+            await self._tried.wait()
+
+    async def _try_batch(self) -> None:
+        try:
+            async with asyncio.timeout(TIMEOUT_S), self._redis.pipeline(transaction=False) as pipe:
+                for event in self._batch:
+                    pipe.publish(f"fusewise.{event.site}.{event.type}", event.to_json())
+                await pipe.execute()
+        except (RedisError, OSError) as error:
+            if not self._is_away:
+                log.warning("Redis is away, so events wait: %s", str(error) or "no answer")
+            self._is_away = True
+            return
+        if self._is_away:
+            log.info("Redis is back; %d events were dropped so far", self._events.dropped)
+        self._batch, self._is_away = [], False

@@ -1,0 +1,129 @@
+"""The connection to the database, and the threads that keep its work off the event loop."""
+
+import asyncio
+import sqlite3
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from csms.store.migrate import migrate
+from scheduler.errors import FusewiseError, InputError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+LOCK_WAIT_S = 2
+"""How long a write waits for another program's lock on an SQLite file."""
+
+PATIENCE_S = 8
+"""How long a caller waits in all: a charger should hear of a failure before it times out."""
+
+
+class StoreError(FusewiseError):
+    """The database is full, locked or away. A write that ends in this may still arrive later."""
+
+
+class Database:
+    """Writes run one at a time, in the order asked, and are on disk when they return."""
+
+    def __init__(self, url: str) -> None:
+        self._engine = _create_engine(url)
+        self._writer = ThreadPoolExecutor(1, "store-write")
+        self._readers = ThreadPoolExecutor(2, "store-read")
+        self.fault: str | None = None
+        """Why the last write failed, or `None` if it worked."""
+
+    async def __aenter__(self) -> Self:
+        """Create the tables or bring them up to date."""
+        try:
+            await asyncio.wrap_future(self._writer.submit(self._transact, migrate))
+        except BaseException as error:
+            await self.__aexit__()
+            if isinstance(error, StoreError):
+                raise StoreError(f"cannot open {self._engine.url}: {error}") from error
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await asyncio.to_thread(self._close)
+
+    async def read(
+        self, query: Callable[Concatenate[sa.Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        return await self._run(self._readers, lambda db: query(db, *args, **kwargs), PATIENCE_S)
+
+    async def write(
+        self, change: Callable[Concatenate[sa.Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Run `change` as one transaction."""
+        try:
+            result = await self._run(
+                self._writer, lambda db: change(db, *args, **kwargs), PATIENCE_S
+            )
+        except StoreError as error:
+            self.fault = str(error)
+            raise
+        self.fault = None
+        return result
+
+    async def _run(
+        self, threads: ThreadPoolExecutor, work: Callable[[sa.Connection], T], timeout_s: float
+    ) -> T:
+        try:
+            async with asyncio.timeout(timeout_s):
+                return await asyncio.wrap_future(threads.submit(self._transact, work))
+        except TimeoutError:
+            raise StoreError(f"the database did not answer within {timeout_s} s") from None
+
+    def _transact(self, work: Callable[[sa.Connection], T]) -> T:
+        try:
+            with self._engine.begin() as db:
+                return work(db)
+        except sa.exc.SQLAlchemyError as error:
+            # SQLAlchemy's own message would repeat the statement and its values.
+            raise StoreError(str(getattr(error, "orig", None) or error).strip()) from error
+
+    def _close(self) -> None:
+        self._readers.shutdown(cancel_futures=True)
+        self._writer.shutdown()
+        self._engine.dispose()
+
+
+def upsert(db: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Insert whole rows, replacing those whose primary key is taken."""
+    insert = sqlite.insert(table) if db.dialect.name == "sqlite" else postgresql.insert(table)
+    values = {column.name: column for column in insert.excluded if not column.primary_key}
+    db.execute(insert.on_conflict_do_update(index_elements=table.primary_key, set_=values), rows)
+
+
+def _create_engine(text: str) -> sa.Engine:
+    try:
+        url = sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError(
+            "the database must be a URL such as sqlite:///PATH or postgresql://USER@HOST/NAME"
+        ) from None
+    backend = url.get_backend_name()
+    if backend not in ("sqlite", "postgresql"):
+        raise InputError(f"the database must be SQLite or PostgreSQL, not {backend}")
+    if backend == "sqlite" and url.database in (None, "", ":memory:"):
+        raise InputError("an SQLite database needs a file, or records would not outlast a restart")
+    try:
+        if backend == "postgresql":
+            return sa.create_engine(
+                url, pool_pre_ping=True, connect_args={"connect_timeout": PATIENCE_S}
+            )
+        engine = sa.create_engine(url, connect_args={"timeout": LOCK_WAIT_S})
+    except (ImportError, sa.exc.NoSuchModuleError) as error:
+        raise InputError(f"the driver for {url.drivername} is not installed: {error}") from None
+    sa.event.listen(engine, "connect", _prepare_sqlite)
+    return engine
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
+    connection.execute("PRAGMA journal_mode = WAL")
+    # In WAL mode anything less than FULL can lose the last commits in a power cut.
+    connection.execute("PRAGMA synchronous = FULL")

@@ -1,0 +1,89 @@
+"""Gathers readings and changes to sessions, and writes them in batches."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from csms.store.database import Database, StoreError
+from csms.store.readings import StoredReading, insert_readings
+from csms.store.sessions import Session, changes_of, update_energies, update_sessions
+
+FLUSH_S = 0.5
+MOST_READINGS = 100_000
+"""About 40 MB, or three hours of a hundred cars, before chargers are told to keep their own."""
+
+
+@dataclass(slots=True)
+class _Batch:
+    readings: list[StoredReading]
+    energies_wh: dict[int, float | None]
+    changes: list[dict[str, Any]]
+    stored: bool = False
+
+
+class Journal:
+    """What cannot be written stays here, in order, until the database is back."""
+
+    def __init__(self, database: Database, most_readings: int = MOST_READINGS) -> None:
+        self._database = database
+        self._most_readings = most_readings
+        self._readings: list[StoredReading] = []
+        self._energies_wh: dict[int, float | None] = {}
+        self._changed: dict[int, Session] = {}
+        self._batch: _Batch | None = None
+        self._flushing = asyncio.Lock()
+
+    @property
+    def unwritten_readings(self) -> int:
+        return len(self._readings) + (len(self._batch.readings) if self._batch else 0)
+
+    def add_readings(self, readings: list[StoredReading]) -> None:
+        """Takes all of them, or none and raises `StoreError`."""
+        if self.unwritten_readings >= self._most_readings:
+            raise StoreError(f"{self.unwritten_readings} readings are waiting for the database")
+        self._readings += readings
+
+    def note_energy(self, session: Session) -> None:
+        self._energies_wh[session.id] = session.energy_wh
+
+    def note_change(self, session: Session) -> None:
+        self._changed[session.id] = session
+
+    async def flush(self) -> None:
+        """Return once all that was noted before the call is on disk, or raise `StoreError`."""
+        was_busy = self._flushing.locked()
+        async with self._flushing:
+            if was_busy and self._batch:
+                # The flush ahead of us has just failed; waiting in turn would only pile up delays.
+                raise StoreError(self._database.fault or "the database did not answer")
+            await self._write_batch()
+            if self._readings or self._energies_wh or self._changed:
+                changes = [changes_of(session) for session in self._changed.values()]
+                self._batch = _Batch(self._readings, self._energies_wh, changes)
+                self._readings, self._energies_wh, self._changed = [], {}, {}
+                await self._write_batch()
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(FLUSH_S)
+            with suppress(StoreError):
+                await self.flush()
+
+    async def _write_batch(self) -> None:
+        if self._batch:
+            await self._database.write(_store, self._batch)
+            self._batch = None
+
+
+def _store(db: sa.Connection, batch: _Batch) -> None:
+    # An attempt that we gave up waiting for may have got through after all.
+    if batch.stored:
+        return
+    insert_readings(db, batch.readings)
+    update_energies(db, batch.energies_wh)
+    update_sessions(db, batch.changes)
+    db.commit()
+    batch.stored = True

@@ -1,0 +1,12 @@
+"""Alembic runs this with the connection that `csms.store.migrate` hands it."""
+
+from alembic import context
+
+from csms.store.tables import metadata
+
+context.configure(
+    connection=context.config.attributes["connection"],
+    target_metadata=metadata,
+    render_as_batch=True,
+)
+context.run_migrations()

@@ -1,0 +1,46 @@
+"""Meter readings, one row for each moment that a charger sampled."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from csms.store.tables import readings
+
+
+class StoredReading(NamedTuple):
+    session: int | None
+    """`None` if it belongs to no session that we know."""
+    charger: str
+    connector: int | None
+    transaction_id: int | None
+    stamp_s: float | None
+    received_s: float
+    register_wh: float | None
+    power_w: float | None
+    l1_a: float | None
+    """This and the next two are on the charger's terminals, as it measured them."""
+    l2_a: float | None
+    l3_a: float | None
+    soc_percent: float | None
+    signed: str | None
+    """A JSON list of the signed values, each verbatim."""
+
+
+def insert_readings(db: sa.Connection, rows: Sequence[StoredReading]) -> None:
+    # This is the busiest statement, and the driver takes tuples several times faster than
+    # SQLAlchemy takes dictionaries.
+    if rows:
+        mark = "?" if db.dialect.paramstyle == "qmark" else "%s"
+        names, marks = ", ".join(StoredReading._fields), ", ".join([mark] * len(rows[0]))
+        db.exec_driver_sql(f"INSERT INTO {readings.name} ({names}) VALUES ({marks})", list(rows))
+
+
+def list_readings(
+    db: sa.Connection, session: int, after: int | None, limit: int
+) -> list[tuple[int, StoredReading]]:
+    """A session's readings with their ids, in the order that they arrived."""
+    query = sa.select(readings.c.id, *(readings.c[name] for name in StoredReading._fields))
+    query = query.where(readings.c.session == session, readings.c.id > (after or 0))
+    rows = db.execute(query.order_by(readings.c.id).limit(limit))
+    return [(row[0], StoredReading(*row[1:])) for row in rows]

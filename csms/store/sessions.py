@@ -1,0 +1,199 @@
+"""Charging sessions: the record, and the queries on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from typing import Any
+
+import sqlalchemy as sa
+
+from csms.store.tables import counters, sessions
+from csms.store.tags import tag_key
+from scheduler.errors import FusewiseError
+
+LAST_ID = 2**31 - 1
+"""Some chargers keep a transaction id in a signed 32-bit integer."""
+
+
+class Flag(StrEnum):
+    """Why a record deserves a look before it is billed."""
+
+    NO_START = "no_start"
+    NO_STOP = "no_stop"
+    OTHER_ID = "other_id"
+    UNKNOWN_CONNECTOR = "unknown_connector"
+    DOUBTFUL_TIME = "doubtful_time"
+    NO_METER_START = "no_meter_start"
+    NO_METER_STOP = "no_meter_stop"
+    REGISTER_FROM_ZERO = "register_from_zero"
+    REGISTER_IN_KWH = "register_in_kwh"
+    REGISTER_FELL = "register_fell"
+    REGISTER_JUMPED = "register_jumped"
+    ENERGY_CONTRADICTS_POWER = "energy_contradicts_power"
+    STOPS_DIFFER = "stops_differ"
+
+
+@dataclass(slots=True, kw_only=True)
+class Session:
+    """A `stamp` is the charger's own word for a time, and `received` is by our clock."""
+
+    id: int = 0
+    """Given by `insert_session`."""
+    transaction_id: int | None = None
+    """The same as `id`, unless the charger stopped a transaction that it never started here."""
+    site: str
+    charger: str
+    connector: int | None = None
+    tag: str | None = None
+    tag_status: str | None = None
+    started_s: float
+    start_stamp_s: float | None = None
+    start_received_s: float | None = None
+    meter_start_wh: float | None = None
+    stopped_s: float | None = None
+    stop_stamp_s: float | None = None
+    stop_received_s: float | None = None
+    meter_stop_wh: float | None = None
+    stop_reason: str | None = None
+    stop_tag: str | None = None
+    energy_wh: float | None = None
+    flags: frozenset[Flag] = frozenset()
+    departure_s: float | None = None
+    wanted_kwh: float | None = None
+    min_kwh: float | None = None
+    priority: float = 1.0
+
+    @property
+    def active(self) -> bool:
+        return self.stopped_s is None
+
+    @property
+    def awaits_stop(self) -> bool:
+        """It is active, or was closed only provisionally."""
+        return self.stop_received_s is None
+
+    def flag(self, flag: Flag) -> None:
+        self.flags |= {flag}
+
+
+@dataclass(frozen=True, slots=True)
+class SessionFilter:
+    site: str | None = None
+    charger: str | None = None
+    tag: str | None = None
+    active: bool | None = None
+    flagged: bool | None = None
+    since_s: float | None = None
+    until_s: float | None = None
+
+
+_FIELDS = tuple(field.name for field in fields(Session))
+_SELECT = sa.select(*(sessions.c[name] for name in _FIELDS))
+_CHANGING = _FIELDS[_FIELDS.index("meter_start_wh") :]
+_UPDATE = sessions.update().where(sessions.c.id == sa.bindparam("session"))
+_UPDATE_ENERGY = _UPDATE.values(energy_wh=sa.bindparam("wh"))
+
+
+def insert_session(db: sa.Connection, session: Session) -> int:
+    """Store a new session under an id that was never used, and return that id."""
+    count = counters.update().where(counters.c.name == "session")
+    id: int = db.execute(
+        count.values(value=counters.c.value + 1).returning(counters.c.value)
+    ).scalar_one()
+    if id > LAST_ID:
+        raise FusewiseError("this database has used up its transaction ids")
+    row = _row(session, _FIELDS) | {"id": id, "tag_key": session.tag and tag_key(session.tag)}
+    if session.start_received_s is not None:
+        row["transaction_id"] = id
+    db.execute(sessions.insert(), row)
+    return id
+
+
+def changes_of(session: Session) -> dict[str, Any]:
+    """A copy of all that can change in a stored session, for `update_sessions`."""
+    return _row(session, _CHANGING) | {"session": session.id}
+
+
+def update_sessions(db: sa.Connection, changes: Sequence[dict[str, Any]]) -> None:
+    if changes:
+        db.execute(_UPDATE, changes)
+
+
+def update_energies(db: sa.Connection, energies_wh: dict[int, float | None]) -> None:
+    """The cheap update for a running session: it touches no index."""
+    if energies_wh:
+        db.execute(_UPDATE_ENERGY, [{"session": id, "wh": wh} for id, wh in energies_wh.items()])
+
+
+def find_session(db: sa.Connection, id: int) -> Session | None:
+    return next(iter(_select(db, _SELECT.where(sessions.c.id == id))), None)
+
+
+def sessions_started_at(db: sa.Connection, charger: str, started_s: float) -> list[Session]:
+    query = _SELECT.where(sessions.c.charger == charger, sessions.c.started_s == started_s)
+    return _select(db, query.order_by(sessions.c.id.desc()))
+
+
+def sessions_of_transaction(
+    db: sa.Connection, charger: str, transaction_id: int | None, limit: int = 100
+) -> list[Session]:
+    """Newest first. There can be many, as chargers reuse ids of their own such as -1."""
+    same = sessions.c.charger == charger, sessions.c.transaction_id == transaction_id
+    return _select(db, _SELECT.where(*same).order_by(sessions.c.id.desc()).limit(limit))
+
+
+def sessions_to_resume(db: sa.Connection, chargers: Sequence[str]) -> list[Session]:
+    """The chargers' open sessions, and their latest ones, which may yet get a stop. Oldest first."""
+    found = _select(db, _SELECT.where(sessions.c.stopped_s.is_(None)))
+    for charger in chargers:
+        found += list_sessions(db, SessionFilter(charger=charger), None, limit=4)
+    wanted = set(chargers)
+    by_id = {session.id: session for session in found if session.charger in wanted}
+    return [by_id[id] for id in sorted(by_id)]
+
+
+def list_sessions(
+    db: sa.Connection, where: SessionFilter, after: tuple[float, int] | None, limit: int
+) -> list[Session]:
+    """Newest first, beginning after the session with the `(started_s, id)` of `after`."""
+    return _select(db, list_query(where, after).limit(limit))
+
+
+def list_query(where: SessionFilter, after: tuple[float, int] | None) -> sa.Select[Any]:
+    column = sessions.c
+    # Open and flagged sessions are few, and a tag or charger has fewer than its site. Joining ""
+    # to a column hides its index from a planner that has no statistics to tell it so.
+    few = where.active or where.flagged
+    query = _SELECT.order_by(column.started_s.desc(), column.id.desc())
+    for text, value, hide_index in (
+        (column.tag_key, None if where.tag is None else tag_key(where.tag), few),
+        (column.charger, where.charger, few),
+        (column.site, where.site, few or where.tag or where.charger),
+    ):
+        if value is not None:
+            query = query.where((text.concat("") if hide_index else text) == value)
+    if where.active is not None:
+        is_open = column.stopped_s.is_(None)
+        query = query.where(is_open if where.active else ~is_open)
+    if where.flagged is not None:
+        is_clean = (column.flags.concat("") if where.active else column.flags).is_(None)
+        query = query.where(~is_clean if where.flagged else is_clean)
+    if where.since_s is not None:
+        query = query.where(column.started_s >= where.since_s)
+    if where.until_s is not None and (after is None or after[0] >= where.until_s):
+        query = query.where(column.started_s < where.until_s)
+    if after is not None:
+        query = query.where(sa.tuple_(column.started_s, column.id) < after)
+    return query
+
+
+def _row(session: Session, names: Sequence[str]) -> dict[str, Any]:
+    row = {name: getattr(session, name) for name in names}
+    return row | {"flags": " ".join(sorted(session.flags)) or None}
+
+
+def _select(db: sa.Connection, query: sa.Select[Any]) -> list[Session]:
+    return [
+        Session(**row._asdict() | {"flags": frozenset(map(Flag, (row.flags or "").split()))})
+        for row in db.execute(query)
+    ]
