@@ -1,0 +1,1 @@
+"""Reads the files that people write and export, as they really save them."""

@@ -1,0 +1,82 @@
+"""Reads site files. Every mistake is reported with its file, line, cause and likely fix."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from csms.files.mistakes import KeyPath, Mistake, find_mistakes, listing
+from csms.files.text import MEGABYTE, quoted, read_text
+from csms.files.toml_text import TomlText
+from scheduler.errors import InputError
+from scheduler.site.model import Site
+
+MAX_SITE_BYTES = 2 * MEGABYTE
+
+_SUFFIXES = (".toml", ".toml.gz")
+
+
+def load_site(path: Path | str) -> Site:
+    """Read one site file. Raises `InputError`."""
+    return _SiteFile(Path(path)).site
+
+
+def load_sites(paths: Iterable[Path | str]) -> list[Site]:
+    """Read files and folders of sites that one server will run together. Raises `InputError`."""
+    files = [_SiteFile(path) for path in site_paths(paths)]
+    sites: dict[str, _SiteFile] = {}
+    chargers: dict[str, _SiteFile] = {}
+    for file in files:
+        if (first := sites.setdefault(file.site.id, file)) is not file:
+            cause = f"{first.path} has the id {quoted(file.site.id)} too"
+            raise file.error([Mistake(("id",), cause, "Give each site an id of its own.")])
+        for identity in file.site.chargers:
+            if (first := chargers.setdefault(identity, file)) is not file:
+                key = ("chargers", identity)
+                cause = f"this identity is also in {first.place_of(key)}"
+                raise file.error([Mistake(key, cause, "A charger belongs to one site only.")])
+    return [file.site for file in files]
+
+
+def site_paths(paths: Iterable[Path | str]) -> list[Path]:
+    """The files that `paths` stand for, each once. A folder means every site file in it."""
+    found: dict[Path, Path] = {}
+    for path in map(Path, paths):
+        try:
+            for file in _files_in(path) if path.is_dir() else [path]:
+                found.setdefault(file.resolve(), file)
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"{path}: cannot be read: {error}.") from None
+    return list(found.values())
+
+
+def _files_in(folder: Path) -> list[Path]:
+    # Editors and macOS leave hidden companions beside the real files.
+    files = sorted(
+        file
+        for file in folder.iterdir()
+        if file.name.lower().endswith(_SUFFIXES) and not file.name.startswith((".", "~"))
+    )
+    if not files:
+        raise InputError(f"{folder}: holds no .toml site file. `fusewise init` writes one.")
+    return files
+
+
+class _SiteFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._toml = TomlText(read_text(path, max_bytes=MAX_SITE_BYTES))
+        if not self._toml.data:
+            raise InputError(f"{path}: is empty. `fusewise init` writes a starter file.")
+        stem = path.with_suffix("").stem if path.suffix.lower() == ".gz" else path.stem
+        try:
+            self.site = Site.model_validate({"id": stem, **self._toml.data})
+        except ValidationError as error:
+            raise self.error(find_mistakes(error.errors(), Site)) from None
+
+    def place_of(self, key: KeyPath) -> str:
+        return f"{self.path}, line {self._toml.line_of(key)}"
+
+    def error(self, mistakes: list[Mistake]) -> InputError:
+        mistakes = sorted(mistakes, key=lambda mistake: self._toml.line_of(mistake.path))
+        return InputError(listing([f"{self.place_of(m.path)}: {m}" for m in mistakes]))
