@@ -1,0 +1,37 @@
+"""The stated limits on what a charger may send. All are far above what a real one does."""
+
+MAX_FRAME_BYTES = 2 * 1024 * 1024
+"""A larger frame closes the link with code 1009, before its body is read."""
+MAX_MENDED_BYTES = 256 * 1024
+"""Faulty JSON up to this size is mended where its meaning is clear."""
+MAX_NESTING = 64
+"""OCPP's deepest message has six levels. A deeper frame than this gets a CALLERROR."""
+MAX_MESSAGE_ID_CHARS = 256
+"""OCPP-J allows 36. A frame with a longer id than this is ignored."""
+MAX_IDENTITY_CHARS = 255
+
+FRAMES_PER_S = 1000
+FRAME_BURST = 10_000
+BYTES_COUNTED_AS_FRAME = 2048
+"""Past this rate a link is read more slowly, so a replayed backlog loses nothing."""
+
+FAILED_LOGIN_BURST = 10
+FAILED_LOGINS_PER_S = 0.2
+"""For one identity from one address."""
+
+
+class Allowance:
+    """A token bucket. Time is an argument."""
+
+    __slots__ = ("_at", "_burst", "_left", "_per_s")
+
+    def __init__(self, burst: float, per_s: float, now: float) -> None:
+        self._burst = self._left = burst
+        self._per_s = per_s
+        self._at = now
+
+    def spend(self, amount: float, now: float) -> float:
+        """Take `amount`, and return how many seconds it takes until the debt, if any, is paid."""
+        self._left = min(self._burst, self._left + (now - self._at) * self._per_s) - amount
+        self._at = now
+        return 0.0 if self._left >= 0 else -self._left / self._per_s

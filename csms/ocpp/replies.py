@@ -1,0 +1,78 @@
+"""Lenient readers for a charger's answers to our calls."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ocpp.v16 import enums
+
+from csms.ocpp.values import (
+    Payload,
+    Vocabulary,
+    as_flag,
+    as_list,
+    as_text,
+    as_verbatim,
+    fold,
+    fold_keys,
+)
+
+_STATUSES = Vocabulary(
+    word for name, words in vars(enums).items() if name.endswith("Status") for word in words
+)
+
+
+def reply_field(reply: Payload, name: str) -> Any:
+    """A field of a reply, whatever the letter case of its key. `None` if it is absent."""
+    return fold_keys(reply).get(fold(name))
+
+
+def reply_status(reply: Payload) -> str | None:
+    """The status in its official spelling, such as `"Accepted"`. `None` if there is no clear one."""
+    return _STATUSES.known(reply_field(reply, "status"))
+
+
+@dataclass(frozen=True, slots=True)
+class Setting:
+    key: str
+    """As the charger spells it, which is the spelling to use in ChangeConfiguration."""
+    value: str | None
+    readonly: bool
+
+    @property
+    def items(self) -> list[str]:
+        """The value as a comma-separated list, without the quotes and spaces that some add."""
+        items = (item.strip(" \t\r\n\"'[]") for item in (self.value or "").split(","))
+        return [item for item in items if item]
+
+
+class Configuration:
+    """A GetConfiguration reply. Keys are found in any letter case."""
+
+    def __init__(self, reply: Payload) -> None:
+        self._settings: dict[str, Setting] = {}
+        for entry in map(fold_keys, as_list(reply_field(reply, "configurationKey"))):
+            if key := as_text(entry.get("key")):
+                readonly = as_flag(entry.get("readonly")) or False
+                self._settings[fold(key)] = Setting(key, _as_value(entry.get("value")), readonly)
+
+    @property
+    def settings(self) -> list[Setting]:
+        return list(self._settings.values())
+
+    def get(self, key: str) -> Setting | None:
+        return self._settings.get(fold(key))
+
+    def value(self, key: str) -> str | None:
+        """For `as_integer` and `as_flag`, which both take `None`."""
+        setting = self.get(key)
+        return setting.value if setting else None
+
+
+def _as_value(value: object) -> str | None:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list):
+        return ",".join(filter(None, map(as_text, value)))
+    if isinstance(value, str):
+        return (as_verbatim(value) or "").strip()
+    return as_text(value)
