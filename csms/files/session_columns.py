@@ -37,7 +37,7 @@ _SYNONYMS = {
 }
 _NAMES = {field: names.split() for field, names in _SYNONYMS.items()}
 _KNOWN = {name for names in _NAMES.values() for name in names}
-_FILLER = re.compile(r"timestamp|uhrzeit|datum|date(?!d)|time|heure|local|utc|gmt|k?wh")
+_FILLER = re.compile(r"timestamp|uhrzeit|datum|date|time|heure|local|utc|gmt|k?wh")
 _TIMES = ("arrival", "departure")
 _REQUIRED = (*_TIMES, "energy_kwh")
 
@@ -103,7 +103,7 @@ def _name_key(name: str) -> str:
 
 def _column(table: Table, indexes: tuple[int, ...], unit: str | None = None) -> Column:
     name = "+".join(table.header[index] for index in indexes)
-    stated = re.search(r"kwh|wh|utc|gmt", header_key(name))
+    stated = re.search(r"utc|gmt|[km]?wh", header_key(name))
     return Column(name, indexes, unit or (stated[0].replace("gmt", "utc") if stated else None))
 
 
