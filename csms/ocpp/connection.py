@@ -58,8 +58,6 @@ class Connection:
         self.identity = identity
         self.reply_timeout_s = reply_timeout_s
         self.is_open = True
-        self.heard_at = time.monotonic()
-        """When the last frame came, on the monotonic clock."""
         self.socket = socket
         self._handler: Handler | None = None
         self._turns = Turns()
@@ -75,7 +73,7 @@ class Connection:
         """Send a CALL when its turn comes, and return the charger's answer as it gave it.
 
         `urgent` calls go before all other waiting ones. The timeout runs from the sending.
-        Raises `InvalidPayloadError`, `ChargerOfflineError`, `CallTimeoutError` or `CallRefusedError`.
+        It fails with one of the errors in `csms.ocpp.errors`.
         """
         validate_call(action, payload)
         await self._turns.take(urgent=urgent)
@@ -123,7 +121,7 @@ class Connection:
             while self.is_open:
                 # Undecoded, because bad UTF-8 in a serial number must not close the link.
                 data = await self.socket.recv(decode=False)
-                self.heard_at = now = time.monotonic()
+                now = time.monotonic()
                 await self._receive(data)
                 delay_s = allowance.spend(1 + len(data) / limits.BYTES_COUNTED_AS_FRAME, now)
                 count += 1

@@ -35,3 +35,10 @@ class Allowance:
         self._left = min(self._burst, self._left + (now - self._at) * self._per_s) - amount
         self._at = now
         return 0.0 if self._left >= 0 else -self._left / self._per_s
+
+    def ask(self, now: float) -> float:
+        """Take one and return 0 if it is there. If not, return the seconds until it will be."""
+        wait_s = self.spend(1, now)
+        if wait_s:
+            self._left += 1
+        return wait_s

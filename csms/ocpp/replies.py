@@ -27,7 +27,7 @@ def reply_field(reply: Payload, name: str) -> Any:
 
 
 def reply_status(reply: Payload) -> str | None:
-    """The status in its official spelling, such as `"Accepted"`. `None` if there is no clear one."""
+    """The status in its official spelling, such as `"Accepted"`. `None` if it is unclear."""
     return _STATUSES.known(reply_field(reply, "status"))
 
 

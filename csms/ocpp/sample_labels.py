@@ -62,7 +62,7 @@ class Label(NamedTuple):
 def classify(
     measurand: object, unit: object, phase: object, location: object, context: object, form: object
 ) -> Label | None:
-    """The meaning of a sample, with the defaults of section 7.43. `None` if we have no use for it."""
+    """The meaning of a sample, with the defaults of section 7.43. `None` if it is of no use."""
     known_context = _CONTEXTS.known(context) if fold(context) else PERIODIC
     if fold(form) == "signeddata":
         return Label(SIGNED, OVERALL, 1.0, 0.0, 0.0, 0, known_context or "Other", False)

@@ -1,0 +1,231 @@
+"""The port that chargers connect to."""
+
+import asyncio
+import logging
+import math
+import socket
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from http import HTTPStatus
+from ssl import SSLContext
+
+from websockets.asyncio.server import Server, ServerConnection, serve
+from websockets.exceptions import NegotiationError
+from websockets.frames import CloseCode
+from websockets.http11 import Request, Response
+from websockets.typing import Subprotocol
+
+from csms.ocpp import limits
+from csms.ocpp.connection import Connection, Handler
+from csms.ocpp.logins import (
+    Gatekeeper,
+    Login,
+    LoginThrottle,
+    Verdict,
+    identity_in,
+    is_certificate_of,
+    password_in,
+)
+from csms.ocpp.values import fold
+from scheduler.errors import FusewiseError
+
+log = logging.getLogger(__name__)
+
+_HANDSHAKE_TIMEOUT_S = 30  # TLS over a mobile link, on a small processor.
+_CLOSE_TIMEOUT_S = 2
+_ACCEPT_BACKLOG = 4096  # After a restart, every charger comes back at once.
+_TCP_KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 20, "TCP_KEEPCNT": 6}
+_REFUSALS_LOGGED = (100, 1.0)  # At once, and then each second.
+
+
+class Listener:
+    """Admits chargers, and keeps one connection for each identity.
+
+    `attach` is called with every new connection and returns its handler. If the identity was
+    connected already, the old connection has been closed by then, and its handler told.
+    """
+
+    def __init__(
+        self,
+        gatekeeper: Gatekeeper,
+        attach: Callable[[Connection], Handler],
+        *,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._gatekeeper = gatekeeper
+        self._attach = attach
+        self._clock = clock
+        self._throttle = LoginThrottle()
+        self._log_allowance = limits.Allowance(*_REFUSALS_LOGGED, clock())
+        self._connections: dict[str, Connection] = {}
+        self._server: Server | None = None
+
+    async def start(self, host: str, port: int, *, tls: SSLContext | None = None) -> int:
+        """Listen, and return the port that was bound. `tls.server_context` makes the context."""
+        try:
+            self._server = await serve(
+                self._serve,
+                host,
+                port,
+                ssl=tls,
+                backlog=_ACCEPT_BACKLOG,
+                process_request=self._check_request,
+                select_subprotocol=self._select_subprotocol,
+                server_header=None,
+                compression=None,  # It would triple the memory of a connection.
+                ping_interval=None,  # EN+ drops a link that is pinged. TCP keepalive stands in.
+                open_timeout=_HANDSHAKE_TIMEOUT_S,
+                close_timeout=_CLOSE_TIMEOUT_S,
+                max_size=limits.MAX_FRAME_BYTES,
+                max_queue=4,
+                logger=_library_log(),
+            )
+        except (OSError, OverflowError) as error:
+            raise FusewiseError(f"Cannot listen for chargers on {host}:{port}: {error}") from None
+        return int(next(iter(self._server.sockets)).getsockname()[1])
+
+    async def stop(self, *, timeout_s: float = 5) -> None:
+        """Admit nobody new, send the replies that are owed, then close every link."""
+        if self._server is None:
+            return
+        self._server.close(close_connections=False)
+        await asyncio.gather(*(_drain(link, timeout_s) for link in self._connections.values()))
+        with suppress(TimeoutError):  # A socket that never began its handshake is not waited for.
+            await asyncio.wait_for(self._server.wait_closed(), _CLOSE_TIMEOUT_S + 1)
+
+    async def _check_request(
+        self, websocket: ServerConnection, request: Request
+    ) -> Response | None:
+        identity = identity_in(request.path)
+        if identity is None:
+            cause = "The URL must end in the charger's identity, as in ws://HOST:PORT/ocpp/CP-01."
+            return self._refuse(websocket, None, HTTPStatus.NOT_FOUND, cause)
+        authorization = next(iter(request.headers.get_all("Authorization")), "")
+        login = Login(
+            identity,
+            _address(websocket),
+            password_in(authorization, identity),
+            is_encrypted=websocket.transport.get_extra_info("ssl_object") is not None,
+            is_certified=is_certificate_of(
+                websocket.transport.get_extra_info("peercert"), identity
+            ),
+        )
+        if wait_s := self._throttle.attempt(login, self._clock()):
+            cause = "Too many failed logins."
+            response = self._refuse(websocket, identity, HTTPStatus.TOO_MANY_REQUESTS, cause)
+            response.headers["Retry-After"] = str(math.ceil(wait_s))
+            return response
+        try:
+            verdict = await self._gatekeeper.check(login)
+        except Exception:
+            log.exception("%s: the login could not be checked", identity)
+            self._throttle.forget(login)
+            return websocket.respond(HTTPStatus.SERVICE_UNAVAILABLE, "Try again later.\n")
+
+        if verdict is Verdict.DENIED:
+            cause = _denial(login, has_header=bool(authorization))
+            response = self._refuse(websocket, identity, HTTPStatus.UNAUTHORIZED, cause)
+            response.headers["WWW-Authenticate"] = 'Basic realm="OCPP"'
+            return response
+        self._throttle.forget(login)
+        if verdict is not Verdict.ADMITTED:
+            return self._refuse(websocket, identity, HTTPStatus.NOT_FOUND, "No such charger.")
+        return None
+
+    def _select_subprotocol(
+        self, websocket: ServerConnection, offered: Sequence[Subprotocol]
+    ) -> Subprotocol | None:
+        if not offered:
+            return None  # Grizzl-E names none, and speaks 1.6.
+        for name in ("ocpp1.6", *offered):
+            if name in offered and fold(name) in ("ocpp16", "ocpp16j"):
+                return Subprotocol(name)
+        self._log_refusal(websocket, _identity(websocket), "It does not offer ocpp1.6.")
+        raise NegotiationError("only the subprotocol ocpp1.6 is spoken here")
+
+    def _refuse(
+        self, websocket: ServerConnection, identity: str | None, status: HTTPStatus, cause: str
+    ) -> Response:
+        self._log_refusal(websocket, identity, cause)
+        return websocket.respond(status, f"{cause}\n")
+
+    def _log_refusal(self, websocket: ServerConnection, identity: str | None, cause: str) -> None:
+        if not self._log_allowance.ask(self._clock()):
+            who = "a charger with no identity" if identity is None else repr(identity)
+            log.warning("Refused %s from %s. %s", who, _address(websocket), cause)
+
+    async def _serve(self, websocket: ServerConnection) -> None:
+        identity = _identity(websocket)
+        assert identity is not None  # Or the handshake would have been refused.
+        _keep_alive(websocket)
+        _forget_handshake(websocket)
+        if old := self._connections.get(identity):
+            old.close("Replaced by a new connection")
+        connection = self._connections[identity] = Connection(identity, websocket)
+        try:
+            await connection.run(self._attach(connection))
+        except Exception:
+            log.exception("%s: the connection failed", identity)
+            connection.close(code=CloseCode.INTERNAL_ERROR)
+        finally:
+            if self._connections.get(identity) is connection:
+                del self._connections[identity]
+
+
+async def _drain(connection: Connection, timeout_s: float) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(timeout_s):
+            await connection.drain()
+    connection.close("The server is stopping", CloseCode.GOING_AWAY)
+
+
+def _denial(login: Login, *, has_header: bool) -> str:
+    if login.password is not None:
+        return "The password was not accepted."
+    if has_header:
+        return "The user name of Basic auth must be the charger's identity."
+    return "A password, or a certificate for this identity, is required."
+
+
+def _identity(websocket: ServerConnection) -> str | None:
+    return identity_in(websocket.request.path) if websocket.request else None
+
+
+def _address(websocket: ServerConnection) -> str:
+    return str(websocket.remote_address[0]) if websocket.remote_address else "unknown"
+
+
+def _keep_alive(websocket: ServerConnection) -> None:
+    """Finds a dead peer and holds a NAT open, with no help from the charger's firmware."""
+    tcp = websocket.transport.get_extra_info("socket")
+    if tcp is None:
+        return
+    with suppress(OSError):  # The peer has gone already, which the first read will show.
+        tcp.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in _TCP_KEEPALIVE.items():
+            if hasattr(socket, name):
+                tcp.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
+def _forget_handshake(websocket: ServerConnection) -> None:
+    """The headers hold the password, and a good part of an idle connection's memory."""
+    for message in (websocket.request, websocket.response):
+        if message is not None:
+            message.headers.clear()
+
+
+def _library_log() -> logging.Logger:
+    """At lower levels `websockets` would log every header and frame, secrets included."""
+    library_log = logging.getLogger(f"{__name__}.websockets")
+    library_log.setLevel(logging.WARNING)
+    library_log.addFilter(_without_traceback)
+    return library_log
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """A port scan is no fault of ours, and the exception may quote a header."""
+    if record.exc_info and record.exc_info[0]:
+        record.msg = f"{record.msg} ({record.exc_info[0].__name__})"
+        record.exc_info = None
+    return True
