@@ -164,7 +164,7 @@ def passing_cars(site: Site, start_s: float, *, stay_s: float, seed: int = 0) ->
     Cars stay for about `stay_s`, and the first come at once. Some fill up before they leave.
     """
     rng, sockets = random.Random(seed), _sockets(site)
-    arrivals = [(start_s + stay_s * rng.random() ** 2 / 4, name) for name in sockets]
+    arrivals = [(start_s + stay_s * rng.random() ** 3 / 6, name) for name in sockets]
     heapq.heapify(arrivals)
     if not arrivals:
         return

@@ -1,0 +1,73 @@
+"""`fusewise emulate`: a site's chargers as OCPP clients, against any backend."""
+
+import math
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from csms.cli.sessions_options import ColumnFlags, DateOrderFlag, read_visits
+from scheduler.errors import InputError
+
+_GENERATED_STAY_S = 600
+
+
+def add_commands(app: typer.Typer) -> None:
+    app.command()(emulate)
+
+
+def emulate(
+    site_file: Annotated[Path, Argument(metavar="SITE", help="The site file.")],
+    url: Annotated[
+        str,
+        Option("--url", metavar="URL", help="Such as ws://127.0.0.1:9000/ocpp, without identity."),
+    ],
+    password: Annotated[
+        str | None,
+        Option(envvar="FUSEWISE_CHARGER_PASSWORD", help="Sent by every charger, as Basic auth."),
+    ] = None,
+    tag: Annotated[
+        str | None,
+        Option(help="Presented by every car. Default: the session's own, or else FUSEWISE."),
+    ] = None,
+    sessions: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Play these sessions, the first at once. Default: generated."),
+    ] = None,
+    column: ColumnFlags = None,
+    date_order: DateOrderFlag = None,
+    speed: Annotated[
+        float, Option(min=1, max=10_000, help="Let the day pass this many times faster.")
+    ] = 1,
+    seed: Annotated[int, Option(metavar="N", help="Picks the cars.")] = 0,
+    duration: Annotated[
+        float | None,
+        Option(metavar="SECONDS", min=1, help="Stop after this long. Default: at Ctrl-C."),
+    ] = None,
+) -> None:
+    """Connect a site's chargers to any OCPP 1.6J backend, and let simulated cars come and go."""
+    import asyncio
+
+    from csms.cli.screens.live_runs import run_emulation
+    from csms.files.site_file import load_site
+    from simulators.fleet import passing_cars
+    from simulators.live.car_park import CarPark
+    from simulators.live.traffic import MAX_TAG_LENGTH, Traffic
+
+    if tag is not None and not 0 < len(tag) <= MAX_TAG_LENGTH:
+        raise InputError(f"--tag: a tag has 1 to {MAX_TAG_LENGTH} characters.")
+    if math.isnan(speed) or math.isnan(duration or 0):
+        raise InputError("--speed and --duration must be numbers.")
+    site = load_site(site_file)
+    if not site.chargers:
+        raise InputError(f"{site_file}: has no charger to emulate.")
+    park = CarPark(site, url, passwords=dict.fromkeys(site.chargers, password) if password else {})
+    visits = (
+        sorted(read_visits(sessions, site, column, date_order), key=lambda visit: visit.arrival_s)
+        if sessions
+        else passing_cars(site, time.time(), stay_s=_GENERATED_STAY_S, seed=seed)
+    )
+    traffic = Traffic(park, visits, speed=speed, seed=seed, tag=tag)
+    asyncio.run(run_emulation(park, traffic, url, duration))

@@ -1,0 +1,29 @@
+"""`fusewise plan`: one planning call, without a server."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+MAX_REQUEST_BYTES = 5_000_000
+
+
+def add_commands(app: typer.Typer) -> None:
+    app.command()(plan)
+
+
+def plan(
+    request: Annotated[
+        Path,
+        typer.Argument(
+            metavar="REQUEST.json", help="A body for POST /api/v1/plan, or - for standard input."
+        ),
+    ],
+) -> None:
+    """Plan who charges when, and print the answer as JSON."""
+    from csms.files.json_text import parse_model
+    from csms.files.text import read_text
+    from scheduler.planning import request as planning
+
+    text = read_text(request, max_bytes=MAX_REQUEST_BYTES)
+    print(planning.plan(parse_model(text, planning.PlanRequest)).model_dump_json())

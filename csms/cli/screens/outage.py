@@ -1,0 +1,119 @@
+"""Says in plain words what a site's chargers do once the server is gone."""
+
+from dataclasses import dataclass
+
+from csms.files.text import printable
+from csms.steering.dialect import Dialect
+from scheduler.site.fallback import fallbacks
+from scheduler.site.grid import Connector, Grid
+from scheduler.site.model import MIN_CURRENT_A, Site
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """What happens at a group of connectors that all behave alike."""
+
+    connectors: list[str]
+    running: str
+    arriving: str
+
+
+def outcomes(grid: Grid) -> list[Outcome]:
+    """Empty where the strategy is off, since Fusewise then decides nothing."""
+    site = grid.site
+    if site.control.strategy == "off":
+        return []
+    shares_a = fallbacks(grid).share_a
+    groups: dict[tuple[str, str], list[str]] = {}
+    for connector in grid.connectors.values():
+        charger = site.chargers[connector.id.charger]
+        name = str(connector.id) if charger.connectors > 1 else connector.id.charger
+        words = _words(site, connector, shares_a[connector.id], any(shares_a.values()))
+        groups.setdefault(words, []).append(printable(name))
+    return [Outcome(names, *words) for words, names in groups.items()]
+
+
+def conditions(grid: Grid) -> list[str]:
+    """What the outcomes rest on, and what they leave unanswered."""
+    site = grid.site
+    if site.control.strategy == "off":
+        return [
+            'The strategy is "off": Fusewise sends no limits, with or without the server. Each '
+            "car draws what its charger allows, and nothing guards the fuses."
+        ]
+    if not any(fallbacks(grid).share_a.values()):
+        return _meter_conditions(site)
+    return [
+        "These currents fit every fuse and the peak limit together, whatever cars come.",
+        _offline_tags(site),
+        *_meter_conditions(site),
+        "A charger that turns out to mishandle timed profiles gets plain ones: its car keeps "
+        "its last limit, and the site's live state shows what a new car would get.",
+    ]
+
+
+def warnings(grid: Grid) -> list[str]:
+    """What is valid, but probably not what the operator wants."""
+    site, found = grid.site, []
+    capacity = grid.capacity(overbooking=site.control.overbooking)
+    starved: dict[str, list[str]] = {}
+    for connector in grid.connectors.values():
+        for index, cost in grid.footprint(connector):
+            if capacity[index] < cost * MIN_CURRENT_A:
+                starved.setdefault(str(grid.bounds[index]), []).append(connector.id.charger)
+                break
+    for bound, names in starved.items():
+        found.append(
+            f"{', '.join(dict.fromkeys(names))} may never charge: {bound} has no room for "
+            f"{MIN_CURRENT_A} A{' unless a meter shows less other load' if site.meters else ''}."
+        )
+    if not site.chargers:
+        found.append("There is no charger. Add one as [chargers.IDENTITY].")
+    if site.control.overbooking > 1:
+        found.append(f"Limits may add up to {site.control.overbooking:g} times a fuse's rating.")
+    return [printable(line) for line in found]
+
+
+def _words(site: Site, connector: Connector, share_a: int, has_fallbacks: bool) -> tuple[str, str]:
+    control, charger = site.control, site.chargers[connector.id.charger]
+    abilities = Dialect(charger).abilities
+    share_kw = connector.watts(min(share_a, connector.rated_a), 3) / 1000
+    share = f"{share_kw:.1f} kW" if connector.is_dc else f"{share_a} A"
+    no_start = "gets 0 A until the server is back"
+    if not abilities.per_session:
+        return "keeps its last limit (its dialect has no leases)", "gets that same limit"
+    if not abilities.timed:
+        return "keeps its last limit (its dialect has no leases)", no_start
+    if not has_fallbacks and not site.meters:
+        return "keeps its last limit", no_start
+    running = f"keeps its limit for up to {_duration(control.lease_s)}, then"
+    if share_a:
+        return f"{running} gets {share}", f"waits {_duration(control.wait_s)}, then gets {share}"
+    is_stated = charger.fallback_a is not None or control.fallback_a != "auto"
+    cause = "fallback_a is 0" if is_stated else "the wiring has no share left for it"
+    return f"{running} stops", f"{no_start} ({cause})"
+
+
+def _offline_tags(site: Site) -> str:
+    if site.any_tag_starts_offline:
+        return "Any tag starts a new car while a charger is offline."
+    return (
+        "A new car starts only with a tag that its charger knows, from its local list or cache. "
+        'To let any tag start offline, set offline_tags = "any".'
+    )
+
+
+def _meter_conditions(site: Site) -> list[str]:
+    if not site.meters:
+        return []
+    return [
+        f"Nobody reads the meters, so a rise in other load goes unanswered for up to "
+        f"{_duration(site.control.lease_s)}. After that, other_load_a is assumed."
+    ]
+
+
+def _duration(seconds: float) -> str:
+    minutes, rest_s = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    parts = ((hours, "h"), (minutes, "min"), (rest_s, "s"))
+    return " ".join(f"{amount} {unit}" for amount, unit in parts if amount)

@@ -1,0 +1,38 @@
+"""The page that `fusewise check` prints for a site."""
+
+from collections.abc import Iterable, Iterator
+
+from rich.console import RenderableType, group
+from rich.table import Table
+from rich.text import Text
+
+from csms.cli.screens import outage
+from csms.cli.screens.fuse_tree import fuse_tree
+from csms.files.text import printable
+from scheduler.site.grid import Grid
+from scheduler.site.model import Site
+
+
+@group()
+def site_report(site: Site) -> Iterator[RenderableType]:
+    grid = Grid(site)
+    facts = f"{site.timezone}, {site.voltage:g} V, strategy {site.control.strategy}"
+    yield Text.assemble((printable(site.title), "bold"), (" is valid", "green"), f" ({facts})\n")
+    yield fuse_tree(grid)
+    yield Text("\nWith the server gone", "bold")
+    for outcome in outage.outcomes(grid):
+        yield Text(", ".join(outcome.connectors), "cyan")
+        yield _hanging("  ", [f"A charging car {outcome.running}."])
+        yield _hanging("  ", [f"A new car {outcome.arriving}."])
+    yield ""
+    yield _hanging("- ", outage.conditions(grid))
+    if warnings := outage.warnings(grid):
+        yield ""
+        yield _hanging(Text("Warning: ", "yellow"), warnings)
+
+
+def _hanging(lead: str | Text, paragraphs: Iterable[str]) -> Table:
+    table = Table.grid()
+    for paragraph in paragraphs:
+        table.add_row(lead, Text(paragraph, overflow="fold"))
+    return table

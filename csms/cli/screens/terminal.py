@@ -1,0 +1,59 @@
+"""The console, and the life of a command that runs until it is stopped."""
+
+import asyncio
+import io
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console, RenderableType
+from rich.live import Live
+
+_REDRAW_S = 0.5
+_PLAIN_EVERY_S = 5
+_PLAIN_WIDTH = 160
+
+
+def open_console() -> Console:
+    """A console on which names from files and chargers are never taken for markup."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    width = None if sys.stdout.isatty() else _PLAIN_WIDTH
+    return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def print_picture(console: Console, picture: RenderableType) -> None:
+    """Print without the padding that tables leave at the end of each line."""
+    with console.capture() as capture:
+        console.print(picture)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()), file=console.file)
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[asyncio.Event]:
+    """An event that Ctrl-C and SIGTERM set."""
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    earlier = {
+        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield stop
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+async def show(console: Console, picture: RenderableType) -> None:
+    """Draw a picture again and again until cancelled. In a pipe or file, do so less often."""
+    if not console.is_interactive:
+        await asyncio.sleep(2)
+        while True:
+            print_picture(console, picture)
+            console.line()
+            await asyncio.sleep(_PLAIN_EVERY_S)
+    with Live(picture, console=console, auto_refresh=False) as live:
+        while True:
+            await asyncio.sleep(_REDRAW_S)
+            live.refresh()

@@ -1,0 +1,1 @@
+"""The simulated chargers and cars in real time, over real websockets."""
