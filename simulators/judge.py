@@ -5,6 +5,7 @@ so that a mistake there cannot hide itself here.
 """
 
 from collections.abc import Sequence
+from operator import truediv
 from typing import NamedTuple
 
 from scheduler.site.grid import ConnectorId
@@ -54,15 +55,22 @@ class Judge:
         self._draws_a: dict[ConnectorId, Sequence[float]] = dict.fromkeys(self._wiring, (0, 0, 0))
         self._other_a: dict[str, Sequence[float]] = dict.fromkeys(site.circuits, (0, 0, 0))
         self._is_over: bool | None = None
+        self._has_changed = True
         for name, circuit in site.circuits.items():
             self.set_other_load(name, _three(circuit.other_load_a))
+
+    @property
+    def is_over(self) -> bool:
+        if self._is_over is None:
+            self._is_over = bool(self.overloads())
+        return self._is_over
 
     def draw(self, connector: ConnectorId, currents_a: Sequence[float]) -> None:
         """From now on, the connector draws these currents on its terminals."""
         before_a = self._draws_a[connector]
         if currents_a == before_a:
             return
-        self._draws_a[connector], self._is_over = currents_a, None
+        self._draws_a[connector], self._is_over, self._has_changed = currents_a, None, True
         volts, terminals = self._wiring[connector]
         for lines, new_a, old_a in zip(terminals, currents_a, before_a, strict=False):
             self.power_w += (new_a - old_a) * volts
@@ -75,7 +83,7 @@ class Judge:
             self.power_w += (currents_a[phase] - old_a) * self._site.voltage
             for first in self._lines_above(circuit):
                 self._loads_a[first + phase] += currents_a[phase] - old_a
-        self._other_a[circuit], self._is_over = currents_a, None
+        self._other_a[circuit], self._is_over, self._has_changed = currents_a, None, True
 
     def currents_a(self, circuit: str) -> tuple[float, float, float]:
         """What a meter on the circuit would read."""
@@ -102,12 +110,11 @@ class Judge:
         """Count the present currents as having flowed until `now`."""
         if now <= self._now:
             return
-        if self._is_over is None:
-            self._is_over = bool(self.overloads())
-            ratio = max(map(float.__truediv__, self._loads_a, self._ratings_a))
-            self.worst_ratio = max(self.worst_ratio, ratio)
+        if self._has_changed:
+            self._has_changed = False
+            self.worst_ratio = max(self.worst_ratio, *map(truediv, self._loads_a, self._ratings_a))
             self.peak_kw = max(self.peak_kw, self.power_w / 1000)
-        if self._is_over:
+        if self.is_over:
             self.seconds_over += now - self._now
         self._now = now
 

@@ -25,6 +25,8 @@ class Car:
         self.is_asleep = False
         self.offered_a = 0.0
         self.changes_at = math.inf
+        self.tapers_at = math.inf
+        """From when its currents fall by themselves, under the present limit."""
         self.pauses = 0
         """How often it was cut to 0 A while it charged and wanted more."""
         self.amp_seconds = [0.0, 0.0, 0.0]
@@ -55,11 +57,6 @@ class Car:
     @property
     def is_drawing(self) -> bool:
         return self._level_a > 0
-
-    @property
-    def may_taper(self) -> bool:
-        """Its currents may fall without notice."""
-        return self._level_a > 0 and self._knee_wh > 0
 
     @property
     def phases(self) -> int:
@@ -123,6 +120,7 @@ class Car:
                 self._on_one_phase = True
             else:
                 self.is_full, self.missing_wh = True, mark_wh and min(self.missing_wh, mark_wh)
+        self.tapers_at = now + self._seconds_until(self._knee_wh) if self._knee_wh else math.inf
         timer_at = self._timer_s if self._timer_s > now else math.inf
         self.changes_at = min(self._follows_at, self._sleeps_at, timer_at, reached_at)
 

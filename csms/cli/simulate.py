@@ -1,0 +1,91 @@
+"""`fusewise simulate`: the real controller over simulated cars, in virtual time."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from csms.cli.sessions_options import ColumnFlags, DateOrderFlag, read_visits
+from scheduler.errors import InputError
+
+_DAY_S = 86_400
+
+
+def add_commands(app: typer.Typer) -> None:
+    app.command()(simulate)
+
+
+def simulate(
+    site_file: Annotated[Path, Argument(metavar="SITE", help="The site file.")],
+    sessions: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A CSV of charging sessions. Default: a generated day."),
+    ] = None,
+    start: Annotated[
+        str | None, Option("--from", metavar="DATE", help="Only arrivals from then, site time.")
+    ] = None,
+    end: Annotated[
+        str | None, Option("--to", metavar="DATE", help="Only arrivals before then.")
+    ] = None,
+    strategy: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="A strategy, or the baseline uncontrolled or fair-share. Repeat it to compare. "
+            "Default: the site's.",
+        ),
+    ] = None,
+    known: Annotated[
+        Literal["all", "nothing"], Option(help="Whether drivers state their departure and energy.")
+    ] = "nothing",
+    cars: Annotated[
+        Literal["realistic", "ideal", "tapering"],
+        Option(help="Measured cars with their lag, or ones that follow a limit at once."),
+    ] = "realistic",
+    step: Annotated[
+        int, Option(metavar="SECONDS", min=1, max=_DAY_S, help="Meter interval and trace step.")
+    ] = 60,
+    seed: Annotated[int, Option(metavar="N", help="Picks the cars, and a generated day.")] = 0,
+    column: ColumnFlags = None,
+    date_order: DateOrderFlag = None,
+    trace: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Write each car's currents for each step.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+) -> None:
+    """Replay charging sessions at a site, and compare strategies."""
+    from csms.cli.simulation import inputs, output, traces
+    from csms.cli.simulation.product import PRODUCT
+    from csms.files.site_file import load_site
+    from scheduler.site.grid import Grid
+    from simulators.replay.parking import park
+    from simulators.replay.replay import Setup, replay
+
+    site = load_site(site_file)
+    names = inputs.strategies(strategy or [site.control.strategy])
+    span = inputs.Span.read(start, end, site.timezone)
+    if sessions is not None:
+        visits, notes = inputs.select_visits(
+            read_visits(sessions, site, column, date_order), site, span
+        )
+    elif column or date_order:
+        raise InputError("--column and --date-order describe a file. Name it with --sessions.")
+    else:
+        visits, notes = inputs.generate_visits(site, span, seed)
+    parking = park(Grid(site), visits, step)
+    paths = traces.paths(trace, names, inputs=[site_file, sessions])
+    output.print_notes([*notes, *output.parking_notes(parking), *traces.notes(paths)])
+
+    results = []
+    for name in names:
+        setup = Setup(name, cars, needs_are_known=known == "all", seed=seed)
+        with (
+            traces.writer(paths.get(name), site.timezone) as write,
+            output.progress(name, len(parking.stays)) as tick,
+        ):
+            results.append(replay(site, parking, setup, PRODUCT, trace=write, on_departure=tick))
+    if as_json:
+        output.print_json(results)
+    else:
+        output.print_table(site, results)

@@ -1,0 +1,7 @@
+"""The server's own code, as the simulators are handed it."""
+
+from csms.steering.presence import presence_of
+from csms.steering.site_steering import SiteSteering
+from simulators.virtual.steering import Product
+
+PRODUCT = Product(SiteSteering, presence_of)

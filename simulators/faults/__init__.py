@@ -1,0 +1,1 @@
+"""Random sites on random bad days, to look for an overload that should not be possible."""

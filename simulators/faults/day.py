@@ -1,0 +1,199 @@
+"""Plays one scenario, and then checks that charging recovers."""
+
+from dataclasses import dataclass
+from functools import partial
+from random import Random
+
+from scheduler.site.grid import ConnectorId, Currents, Grid
+from simulators.cars.car import Car
+from simulators.cars.models import DC, MEASURED
+from simulators.chargers.charge_point import ChargePoint
+from simulators.chargers.outlet import Outlet
+from simulators.faults.network import CHARGER_PATIENCE_S, REDIAL_S, FaultyLink
+from simulators.faults.promise import Promise
+from simulators.faults.scenario import START_S, Fault, Guest, Scenario, Trouble
+from simulators.faults.server import FaultyServer
+from simulators.faults.timeline import Timeline
+from simulators.virtual.server import Records
+from simulators.virtual.steering import Product
+from simulators.virtual.world import World
+
+_LOOK_S = 60
+"""How often recovery is looked for."""
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    seed: int
+    overload: str | None
+    """The first one inside the promise, at which the day was stopped."""
+    stranded: str | None
+    """A car that did not charge although all faults had ended."""
+    seconds_over: float
+    """With any fuse or the peak limit over its rating, excused or not."""
+    timeline: list[str]
+
+
+class _BreachError(Exception):
+    pass
+
+
+def play(scenario: Scenario, product: Product, *, keep_timeline: bool = False) -> Verdict:
+    day = Day(scenario, product, keep_timeline=keep_timeline)
+    overload = stranded = None
+    try:
+        day.run_until(scenario.end_s)
+        stranded = day.find_stranded()
+    except _BreachError as breach:
+        overload = str(breach)
+    return Verdict(scenario.seed, overload, stranded, day.judge.seconds_over, day.timeline.lines)
+
+
+class Day(World):
+    def __init__(self, scenario: Scenario, product: Product, *, keep_timeline: bool) -> None:
+        super().__init__(scenario.site, START_S)
+        self.timeline = Timeline(self, is_kept=keep_timeline)
+        self._scenario, self._product = scenario, product
+        self._rng, self._records = Random(scenario.seed), Records()
+        self._meter_fails_until_s = 0.0
+        self._is_over = False
+        self._noted: dict[ConnectorId, str] = {}
+
+        grid = Grid(self.site)
+        self._faulty_links = {
+            name: FaultyLink(
+                self, ChargePoint(grid.connectors_of(name), quirks), self._rng, self.timeline
+            )
+            for name, quirks in scenario.quirks.items()
+        }
+        self._promise = Promise(self)
+        self._start_server()
+        for link in self.links.values():
+            link.connect()
+        for guest in scenario.guests:
+            self.at(guest.arrival_s, partial(self._arrive, guest))
+            if guest.departure_s < scenario.end_s:
+                self.at(guest.departure_s, partial(self._depart, guest.connector))
+        for fault in scenario.faults:
+            self.at(fault.start_s, partial(self._suffer, fault))
+        for time_s, circuit, currents_a in scenario.building:
+            self.at(time_s, partial(self._change_building, circuit, currents_a))
+        for name in self.site.meters:
+            self._read_meter(name)
+
+    def leave_instant(self) -> None:
+        if not (self.touched or self._is_over):
+            return
+        for charger in self.touched.values():
+            self._promise.watch(charger)
+            if self.timeline.is_kept:
+                self._note_currents(charger)
+        self.weigh()
+        self._is_over = self.judge.is_over
+        if self._is_over and (breaches := self._promise.breaches()):
+            self.timeline.note("judge", f"OVERLOAD: {breaches[0]}")
+            raise _BreachError(f"{breaches[0]} at {self.now - START_S:.2f} s")
+
+    def find_stranded(self) -> str | None:
+        """Each car that is left must get energy, and then a new one at each connector in turn."""
+        control = self.site.control
+        outlets = [outlet for link in self.links.values() for outlet in link.charger.outlets]
+        self.timeline.note("world", "all faults have ended")
+        self.run_until(self.now + control.silence_s + CHARGER_PATIENCE_S + REDIAL_S)
+        if stranded := self._serve(outlets, control.wait_s + control.turn_s * len(outlets)):
+            return f"the car left at {stranded} never charged again"
+        for outlet in outlets:
+            connector = outlet.connector
+            model = DC if connector.is_dc else self._rng.choice(list(MEASURED.values()))
+            self._arrive(Guest(connector.id, model, 20, self.now, self.now))
+            # The fallback would start it only later, so this shows that it is being steered.
+            if self._serve([outlet], control.lease_s):
+                return f"a new {model.name}, alone at {connector.id}, did not charge"
+        return None
+
+    def _serve(self, outlets: list[Outlet], within_s: float) -> ConnectorId | None:
+        """Cars leave once they have had some energy. Returns where one is still waiting."""
+        deadline_s = self.now + within_s
+        had_wh: dict[Car, float] = {}
+        while waiting := [(outlet, outlet.car) for outlet in outlets if outlet.car]:
+            if self.now > deadline_s:
+                return waiting[0][0].connector.id
+            for outlet, car in waiting:
+                car.advance(self.now)
+                if not car.is_willing or car.delivered_wh > had_wh.get(car, car.delivered_wh):
+                    self._depart(outlet.connector.id)
+                had_wh[car] = car.delivered_wh
+            self.run_until(self.now + _LOOK_S)
+        return None
+
+    def _arrive(self, guest: Guest) -> None:
+        link, number = self.links[guest.connector.charger], guest.connector.number
+        connector = link.charger.outlets[number - 1].connector
+        self.timeline.note(str(guest.connector), f"a {guest.model.name} arrives", guest.needs)
+        self._records.stated_needs[guest.connector] = guest.needs
+        car = Car(guest.model, guest.energy_kwh, connector, self.now, guest.timer_s)
+        link.charger.plug(number, car, "driver", self.now)
+        link.flush()
+
+    def _depart(self, connector: ConnectorId) -> None:
+        link = self.links[connector.charger]
+        self.timeline.note(str(connector), "the car leaves")
+        link.charger.unplug(connector.number, self.now)
+        link.flush()
+
+    def _suffer(self, fault: Fault) -> None:
+        server, link = self.server, self._faulty_links[fault.charger]
+        match fault.trouble:
+            case Trouble.SERVER_DIES | Trouble.SERVER_LOSES_POWER:
+                self._kill_server(fault)
+            case Trouble.SERVER_DIES_SENDING:
+                if isinstance(server, FaultyServer):
+                    server.on_next_call = partial(self._kill_server, fault)
+            case Trouble.PLANS_FAIL:
+                if isinstance(server, FaultyServer):
+                    server.plans_fail_until_s = fault.end_s
+            case Trouble.METER_FAILS:
+                self._meter_fails_until_s = fault.end_s
+            case _:
+                self.timeline.note(
+                    fault.charger, f"{fault.trouble} until {fault.end_s - START_S:.0f}"
+                )
+                if fault.trouble is Trouble.REBOOTS and link.charger.quirks.forgets_on_reboot:
+                    self._promise.has_no_limits(link.charger)
+                link.suffer(fault)
+
+    def _kill_server(self, fault: Fault) -> None:
+        if self.server and self.now < self._scenario.end_s:
+            self.timeline.note("world", fault.trouble)
+            self.server = None
+            for link in self._faulty_links.values():
+                link.lose_server(says_goodbye=fault.trouble is not Trouble.SERVER_LOSES_POWER)
+            back_s = min(self.now + fault.end_s - fault.start_s, self._scenario.end_s)
+            self.at(back_s, self._start_server)
+
+    def _start_server(self) -> None:
+        self.timeline.note("world", "the server starts")
+        self.server = FaultyServer(self, self._product, self._records, self._rng, self.timeline)
+
+    def _change_building(self, circuit: str, currents_a: Currents) -> None:
+        self.timeline.note("world", f"other load on {circuit} is now", currents_a)
+        self.judge.set_other_load(circuit, currents_a)
+        self._promise.building_draws(circuit, currents_a)
+        self._is_over = True
+
+    def _read_meter(self, name: str) -> None:
+        if self.server and self.now >= self._meter_fails_until_s:
+            self.leave_instant()
+            self.weigh()
+            currents_a = self.judge.currents_a(self.site.meters[name].circuit)
+            self.timeline.note("server", f"meter {name} reads", currents_a)
+            self.server.controller.meter_reading(name, currents_a, self.now)
+        self.at(self.now + self.site.control.meter_interval_s, partial(self._read_meter, name))
+
+    def _note_currents(self, charger: ChargePoint) -> None:
+        for outlet in charger.outlets:
+            amps = "/".join(f"{amps:.1f}" for amps in outlet.connector.to_grid(outlet.currents_a))
+            words = f"offers {outlet.offered_a:.1f} A, draws {amps} A"
+            if words != self._noted.get(outlet.connector.id):
+                self._noted[outlet.connector.id] = words
+                self.timeline.note(str(outlet.connector.id), words)

@@ -1,0 +1,86 @@
+"""Tells an overload that breaks the promise from one that no central system could prevent.
+
+Three things lie outside the promise. Each excuses only its own current: all else must still fit.
+
+- A charger that ignores limits.
+- A connector that has yet to take a standing limit from us, or whose charger still holds another
+  backend's profile. That is so at first, and again after a reboot that wipes its profiles. The
+  excuse ends as soon as a car could have followed the new limit.
+- A rise in metered building load, for as long as limits from before it can be in force.
+"""
+
+import math
+
+from scheduler.site.grid import ConnectorId, Currents, per_phase
+from simulators.chargers.charge_point import ChargePoint
+from simulators.chargers.profiles import TX
+from simulators.judge import Judge, Overload
+from simulators.virtual.world import World
+
+_FALL_S = 2.001
+"""The longest that a simulated car takes to follow a lower limit."""
+
+
+class Promise:
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._excused_until_s: dict[ConnectorId, float] = {}
+        self._foreign = {
+            name: list(link.charger.stack.profiles) for name, link in world.links.items()
+        }
+        self._building: dict[str, list[tuple[float, Currents]]] = {
+            meter.circuit: [(-math.inf, per_phase(world.site.circuits[meter.circuit].other_load_a))]
+            for meter in world.site.meters.values()
+        }
+        stale_s = max((meter.stale_s for meter in world.site.meters.values()), default=0)
+        self._rise_excused_s = stale_s + world.site.control.wait_s
+        for link in world.links.values():
+            self.has_no_limits(link.charger)
+
+    def has_no_limits(self, charger: ChargePoint) -> None:
+        for outlet in charger.outlets:
+            self._excused_until_s[outlet.connector.id] = math.inf
+
+    def building_draws(self, circuit: str, currents_a: Currents) -> None:
+        self._building[circuit].append((self._world.now, currents_a))
+        self._look_again_in(self._rise_excused_s)
+
+    def watch(self, charger: ChargePoint) -> None:
+        """Call it whenever the charger's profiles may have changed."""
+        for outlet in charger.outlets:
+            connector = outlet.connector.id
+            if self._excused_until_s[connector] == math.inf and self._is_held(charger, connector):
+                self._excused_until_s[connector] = self._world.now + _FALL_S
+                self._look_again_in(_FALL_S)
+
+    def breaches(self) -> list[Overload]:
+        """What is over right now, even without the currents that are excused."""
+        world = self._world
+        judge = Judge(world.site, world.now)
+        for circuit in self._building:
+            judge.set_other_load(circuit, self._least_building_a(circuit))
+        for link in world.links.values():
+            for outlet in link.charger.outlets:
+                if self._excused_until_s[outlet.connector.id] <= world.now:
+                    judge.draw(outlet.connector.id, outlet.currents_a)
+        return judge.overloads(world.site.control.overbooking)
+
+    def _is_held(self, charger: ChargePoint, connector: ConnectorId) -> bool:
+        profiles = charger.stack.profiles
+        return (
+            not charger.quirks.ignores_limits
+            and not any(old is kept for old in self._foreign[charger.id] for kept in profiles)
+            and any(p.purpose != TX and p.connector in (0, connector.number) for p in profiles)
+        )
+
+    def _least_building_a(self, circuit: str) -> list[float]:
+        recent = []
+        for since_s, currents_a in reversed(self._building[circuit]):
+            recent.append(currents_a)
+            if since_s + self._rise_excused_s <= self._world.now:
+                break
+        return [min(phase) for phase in zip(*recent, strict=True)]
+
+    def _look_again_in(self, seconds: float) -> None:
+        """The check runs at events, so the end of an excuse has to be one."""
+        self._world.at(self._world.now + seconds, lambda: None)

@@ -1,0 +1,136 @@
+"""Everything about one site-day that a seed decides beforehand."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from random import Random
+
+from scheduler.control.messages import Needs
+from scheduler.site.grid import Connector, ConnectorId, Currents, Grid, per_phase
+from scheduler.site.model import Site
+from simulators.cars.models import DC, I3_PHASE_SWITCH_WH, I3_STANDBY_S, IDEAL, MEASURED, Model
+from simulators.chargers.quirks import Quirks
+from simulators.faults.sites import random_site
+
+START_S = 1_772_409_600
+"""Midnight before 2 March 2026, UTC."""
+DAY_S = 86_400
+
+
+class Trouble(StrEnum):
+    REFUSES = "refuses calls"
+    ERRS = "answers with CALLERROR"
+    LOSES_CALLS = "loses calls"
+    LOSES_ANSWERS = "obeys without answering"
+    OBEYS_LATE = "obeys late"
+    ANSWERS_LATE = "answers late"
+    DROPS = "drops its socket"
+    PARTITION = "is cut off"
+    HALF_OPEN = "has a half-open socket"
+    REBOOTS = "reboots"
+    SERVER_DIES = "the server is killed"
+    SERVER_DIES_SENDING = "the server is killed as it next sends"
+    SERVER_LOSES_POWER = "the server loses power"
+    PLANS_FAIL = "planning fails"
+    METER_FAILS = "the meter fails"
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    trouble: Trouble
+    charger: str
+    """Unused if the trouble is the server's or the meter's."""
+    start_s: float
+    end_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Guest:
+    connector: ConnectorId
+    model: Model
+    energy_kwh: float
+    arrival_s: float
+    departure_s: float
+    timer_s: float = 0
+    needs: Needs = Needs()  # noqa: RUF009 (it is frozen)
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    seed: int
+    site: Site
+    quirks: dict[str, Quirks]
+    guests: list[Guest]
+    faults: list[Fault]
+    building: list[tuple[float, str, Currents]]
+    """When the other load on which metered circuit changes to what."""
+    end_s: float
+    """No fault lasts beyond this, and no guest comes after it."""
+
+
+def random_scenario(seed: int) -> Scenario:
+    rng, end_s = Random(seed), START_S + DAY_S
+    site, quirks = random_site(rng)
+    moments = [START_S + rng.uniform(0, DAY_S) for _ in range(8)]
+    guests = [
+        guest
+        for connector in Grid(site).connectors.values()
+        for guest in _guests(rng, connector, moments, end_s)
+    ]
+    moments += [moment for guest in guests for moment in (guest.arrival_s, guest.departure_s)]
+    faults = [_fault(rng, site, moments, end_s) for _ in range(rng.randint(10, 40))]
+    building = sorted(
+        (START_S + rng.uniform(0, DAY_S), meter.circuit, _building_a(rng, site, meter.circuit))
+        for meter in site.meters.values()
+        for _ in range(8)
+    )
+    return Scenario(seed, site, quirks, guests, faults, building, end_s)
+
+
+def _guests(rng: Random, connector: Connector, rushes: list[float], end_s: float) -> list[Guest]:
+    """Cars come in rushes, since it is when several things happen at once that control fails."""
+    guests, free_s = [], float(START_S)
+    for rush_s in sorted([START_S, *rushes]):
+        arrival_s = rush_s + rng.expovariate(1 / rng.choice((3, 60, 900)))
+        if not free_s < arrival_s < end_s or rng.random() < (0.9 if rush_s == START_S else 0.4):
+            continue
+        free_s = arrival_s + rng.choice((60, 1800, 7200, 14_400)) * rng.uniform(0.5, 1.5)
+        energy_kwh = rng.choice((0.6, 5, 20, 60)) * rng.uniform(0.5, 1.5)
+        guests.append(
+            Guest(
+                connector.id,
+                DC if connector.is_dc else _model(rng),
+                energy_kwh,
+                arrival_s,
+                free_s,
+                timer_s=min(arrival_s + 1200, end_s) if rng.random() < 0.08 else 0,
+                needs=Needs(free_s, energy_kwh) if rng.random() < 0.3 else Needs(),
+            )
+        )
+    return guests
+
+
+def _model(rng: Random) -> Model:
+    model = rng.choice([*MEASURED.values(), IDEAL])
+    if not model.name.startswith("i3"):
+        return model
+    return replace(
+        model,
+        one_phase_below_wh=rng.choice((None, I3_PHASE_SWITCH_WH)),
+        standby_s=I3_STANDBY_S if rng.random() < 0.2 else None,
+    )
+
+
+def _fault(rng: Random, site: Site, moments: list[float], end_s: float) -> Fault:
+    """It begins near a rush, an arrival or a departure, and lasts from a moment to past a lease."""
+    control = site.control
+    length_s = rng.choice((2, 40, control.silence_s, control.wait_s)) * rng.uniform(0.2, 1.6)
+    lead_s = rng.choice((rng.uniform(-1, 1), rng.uniform(-20, 20), rng.uniform(-1, 1) * length_s))
+    start_s = min(max(START_S, rng.choice(moments) - lead_s), end_s - 1)
+    trouble, charger = rng.choice(list(Trouble)), rng.choice(list(site.chargers))
+    return Fault(trouble, charger, start_s, min(start_s + length_s, end_s))
+
+
+def _building_a(rng: Random, site: Site, circuit: str) -> Currents:
+    most_a = per_phase(site.circuits[circuit].other_load_a)
+    l1, l2, l3 = (amps * rng.choice((0, rng.random(), 1)) for amps in most_a)
+    return l1, l2, l3

@@ -1,0 +1,1 @@
+"""Replays visits at a site under one strategy, and says what came of it."""

@@ -1,0 +1,122 @@
+"""The least of a central system that steering needs around it: answers, records and planning."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from scheduler.control.messages import Alert, MakePlan, Needs, Reading
+from scheduler.planning.strategies import make_plan
+from scheduler.site.grid import ConnectorId
+from scheduler.site.model import Site
+from simulators.chargers.messages import (
+    Authorize,
+    Boot,
+    Heartbeat,
+    Message,
+    Sample,
+    Start,
+    Status,
+    Stop,
+    Transaction,
+    format_time,
+)
+from simulators.chargers.quirks import Payload
+from simulators.virtual.steering import Call, Product
+
+_ACCEPTED = {"idTagInfo": {"status": "Accepted"}}
+
+
+@dataclass(slots=True)
+class Records:
+    """All that outlives a server."""
+
+    transaction_ids: dict[Transaction, int] = field(default_factory=dict)
+    open_sessions: dict[ConnectorId, tuple[int, Needs]] = field(default_factory=dict)
+    stated_needs: dict[ConnectorId, Needs] = field(default_factory=dict)
+    """What the driver at each connector says when the session starts."""
+    steering: dict[str, Any] = field(default_factory=dict)
+
+
+class Server:
+    def __init__(
+        self, site: Site, product: Product, records: Records, now: float, strategy: str | None
+    ) -> None:
+        self.records = records
+        self.steering = product.start_steering(
+            site, now, saved=records.steering or None, strategy=strategy
+        )
+        self.controller = self.steering.controller
+        self.profile_writes = 0
+        self._site = site
+        self._presence_of = product.presence_of
+        for connector, (session, needs) in records.open_sessions.items():
+            self.controller.started(connector, str(session), now, needs)
+
+    def step(self, now: float) -> list[Call]:
+        calls = []
+        for command in self.steering.step(now):
+            if isinstance(command, MakePlan):
+                self.plan(command, now)
+            elif isinstance(command, Alert):
+                self.alert(command)
+            else:
+                self.profile_writes += command.action == "SetChargingProfile"
+                calls.append(command)
+        return calls
+
+    def plan(self, command: MakePlan, now: float) -> None:
+        self.controller.planned(command, make_plan(command.strategy, command.problem), now)
+
+    def alert(self, alert: Alert) -> None:
+        """Nobody is there to be told."""
+
+    def receive(self, charger: str, message: Message, now: float) -> Payload:
+        """Take a charger's call and return the answer."""
+        self.controller.heard(charger, now)
+        match message:
+            case Status(number, status, clock_s):
+                self.steering.clock_sample(charger, clock_s, now)
+                if number:
+                    connector = ConnectorId(charger, number)
+                    self.controller.status(connector, self._presence_of(status), now)
+            case Sample():
+                self._take_sample(charger, message, now)
+            case Heartbeat():
+                return {"currentTime": format_time(now)}
+            case Authorize():
+                return _ACCEPTED
+            case Start(transaction):
+                return {"transactionId": self._start(charger, transaction, now), **_ACCEPTED}
+            case Stop(transaction):
+                connector = ConnectorId(charger, transaction.connector)
+                if self._is_open(connector, transaction):
+                    del self.records.open_sessions[connector]
+                    self.controller.stopped(connector, now)
+            case Boot(vendor, model):
+                self.steering.booted(charger, vendor, model, None, now)
+                interval_s = self._site.control.heartbeat_s
+                return {
+                    "status": "Accepted",
+                    "currentTime": format_time(now),
+                    "interval": interval_s,
+                }
+        return {}
+
+    def _start(self, charger: str, transaction: Transaction, now: float) -> int:
+        ids = self.records.transaction_ids
+        if transaction not in ids:
+            ids[transaction] = session = len(ids) + 1
+            connector = ConnectorId(charger, transaction.connector)
+            needs = self.records.stated_needs.get(connector, Needs())
+            self.records.open_sessions[connector] = (session, needs)
+            self.controller.started(connector, str(session), now, needs)
+        return ids[transaction]
+
+    def _is_open(self, connector: ConnectorId, transaction: Transaction) -> bool:
+        session = self.records.open_sessions.get(connector)
+        return session is not None and session[0] == transaction.id
+
+    def _take_sample(self, charger: str, sample: Sample, now: float) -> None:
+        connector, transaction = sample.connector.id, sample.transaction
+        if transaction and self._is_open(connector, transaction):
+            energy_wh = sample.register_wh - transaction.meter_start_wh
+            self.controller.reading(connector, Reading(sample.currents_a, energy_wh), now)

@@ -1,0 +1,109 @@
+import csv
+import json
+import sys
+
+import pytest
+
+from csms.cli import main
+
+SITE = """
+name = "[bold]Yard"
+timezone = "Europe/Berlin"
+circuits.main.limit_a = 20
+chargers.A.circuit = "main"
+chargers.B.circuit = "main"
+"""
+SESSIONS = """arrival,departure,energy_kwh,car
+2026-03-01 23:30,2026-03-02 01:00,5,
+2026-03-02 08:00,2026-03-02 10:00,9,i3
+2026-03-02 08:10,2026-03-02 10:00,,
+2026-03-02 08:20,2026-03-02 10:00,6,Trabant
+2026-03-02 08:30,2026-03-02 10:00,4,
+2026-03-03 00:00,2026-03-03 01:00,5,
+"""
+ONE_DAY = ("--sessions", "sessions.csv", "--from", "2026-03-02", "--to", "2026-03-03")
+
+
+@pytest.fixture
+def simulate(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "site.toml").write_text(SITE)
+    (tmp_path / "sessions.csv").write_text(SESSIONS)
+
+    def run(*flags, status=0):
+        monkeypatch.setattr(sys, "argv", ["fusewise", "simulate", "site.toml", *flags])
+        with pytest.raises(SystemExit) as raised:
+            main()
+        output = capsys.readouterr()
+        assert raised.value.code == status, output.err
+        return output
+
+    return run
+
+
+def test_json_is_alone_on_standard_output_and_the_explanations_are_not(simulate):
+    output = simulate(*ONE_DAY, "--json", "--strategy", "uncontrolled", "--strategy", "heuristic")
+    free, steered = json.loads(output.out)
+    assert (free["strategy"], free["sessions"], free["demanded_kwh"]) == ("uncontrolled", 3, 19)
+    assert (steered["cost"], steered["turned_away"], steered["pauses"]) == (None, 1, 0)
+    assert steered["worst_load_ratio"] <= 1 < free["worst_load_ratio"]
+    assert "Left out 1 of 6 rows: no energy" in output.err
+    assert "1 of 3 cars found every connector taken" in output.err
+    assert "Trabant" in output.err
+    assert "\x1b" not in output.err
+
+
+def test_the_trace_names_rows_of_the_file_and_agrees_with_the_totals(simulate, tmp_path):
+    (result,) = json.loads(simulate(*ONE_DAY, "--json", "--trace", "t.csv", "--step", "300").out)
+    rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
+    assert list(rows[0]) == ["time", "row", "limit_a", "l1_a", "l2_a", "l3_a"]
+    assert rows[0]["time"] == "2026-03-02T08:00:00+01:00"
+    assert {row["row"] for row in rows} == {"2", "4"}
+    amps = sum(float(row[phase]) for row in rows for phase in ("l1_a", "l2_a", "l3_a"))
+    assert amps * 0.23 / 12 == pytest.approx(result["delivered_kwh"], abs=1e-4)
+
+
+def test_each_further_strategy_gets_a_trace_of_its_own(simulate, tmp_path):
+    simulate(*ONE_DAY, "--trace", "t.csv", "--strategy", "fair-share", "--strategy", "uncontrolled")
+    assert (tmp_path / "t.csv").read_text() != (tmp_path / "t-uncontrolled.csv").read_text()
+
+
+def test_the_table_compares_strategies_and_shows_names_as_they_are(simulate):
+    shown = simulate(*ONE_DAY, "--strategy", "fair-share", "--strategy", "uncontrolled").out
+    assert "[bold]Yard: 3 sessions, 19.0 kWh wanted" in shown
+    assert shown.index("fair-share") < shown.index("uncontrolled") < shown.index("Delivered")
+
+
+def test_without_a_file_the_seed_decides_a_generated_day(simulate):
+    first, again, other = (simulate("--json", "--step", "900", "--seed", seed) for seed in "112")
+    assert first.out == again.out != other.out
+    assert json.loads(first.out)[0]["delivered_kwh"] > 0
+
+
+def test_columns_and_date_order_reach_the_reader(simulate, tmp_path):
+    (tmp_path / "odd.csv").write_text("in,out,juice\n03/02/2026 08:00,03/02/2026 09:00,2\n")
+    columns = ["--column=arrival=in", "--column=departure=out", "--column=energy_kwh=juice"]
+    output = simulate("--sessions=odd.csv", *columns, "--date-order=mdy", "--from=2026-03-02")
+    assert "1 session, 2.0 kWh" in output.out
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--strategy", "best"], "choose from heuristic"),
+        (["--from", "Monday"], "write a date such as"),
+        (["--from", "0001-01-01"], "the year must be"),
+        (["--from", "2026-03-02", "--to", "2026-03-02"], "--to must be later"),
+        (["--from", "2020-01-01", "--to", "2030-01-01"], "366 days at most"),
+        (["--sessions", "sessions.csv", "--from", "2027-01-01"], "from 2026-03-01 to 2026-03-03"),
+        (["--sessions", "sessions.csv", "--trace", "sessions.csv"], "overwrite an input"),
+        (["--trace", "nowhere/t.csv"], "cannot be written"),
+        (["--trace", "."], "is a folder"),
+        (["--date-order", "dmy"], "Name it with --sessions"),
+        (["--step", "0"], "range"),
+    ],
+)
+def test_bad_input_is_explained_and_harms_nothing(simulate, tmp_path, flags, cause):
+    output = simulate(*flags, status=2)
+    assert cause in output.err
+    assert (output.out, (tmp_path / "sessions.csv").read_text()) == ("", SESSIONS)
