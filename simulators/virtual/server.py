@@ -48,8 +48,13 @@ class Server:
         self.profile_writes = 0
         self._site = site
         self._presence_of = product.presence_of
-        for connector, (session, needs) in records.open_sessions.items():
-            self.controller.started(connector, str(session), now, needs)
+        self._clocks = {name: product.new_charger_clock() for name in site.chargers}
+        # A start or a stop is stored before the ledger is, so the records may know better.
+        for connector in self.controller.grid.connectors:
+            if session := records.open_sessions.get(connector):
+                self.controller.started(connector, str(session[0]), now, session[1])
+            elif self.controller.connector_view(connector, now).session is not None:
+                self.controller.stopped(connector, now)
 
     def step(self, now: float) -> list[Call]:
         calls = []
@@ -73,11 +78,8 @@ class Server:
         """Take a charger's call and return the answer."""
         self.controller.heard(charger, now)
         match message:
-            case Status(number, status, clock_s):
-                self.steering.clock_sample(charger, clock_s, now)
-                if number:
-                    connector = ConnectorId(charger, number)
-                    self.controller.status(connector, self._presence_of(status), now)
+            case Status():
+                self._take_status(charger, message, now)
             case Sample():
                 self._take_sample(charger, message, now)
             case Heartbeat():
@@ -86,11 +88,11 @@ class Server:
                 return _ACCEPTED
             case Start(transaction):
                 return {"transactionId": self._start(charger, transaction, now), **_ACCEPTED}
-            case Stop(transaction):
+            case Stop(transaction, clock_s):
+                self._is_fresh(charger, clock_s, now)
                 connector = ConnectorId(charger, transaction.connector)
                 if self._is_open(connector, transaction):
-                    del self.records.open_sessions[connector]
-                    self.controller.stopped(connector, now)
+                    self._stop(connector, now)
             case Boot(vendor, model):
                 self.steering.booted(charger, vendor, model, None, now)
                 interval_s = self._site.control.heartbeat_s
@@ -102,6 +104,7 @@ class Server:
         return {}
 
     def _start(self, charger: str, transaction: Transaction, now: float) -> int:
+        self._is_fresh(charger, transaction.started_s, now)
         ids = self.records.transaction_ids
         if transaction not in ids:
             ids[transaction] = session = len(ids) + 1
@@ -109,7 +112,24 @@ class Server:
             needs = self.records.stated_needs.get(connector, Needs())
             self.records.open_sessions[connector] = (session, needs)
             self.controller.started(connector, str(session), now, needs)
+            self.steering.tag_used(connector, transaction.tag)
         return ids[transaction]
+
+    def _stop(self, connector: ConnectorId, now: float) -> None:
+        del self.records.open_sessions[connector]
+        self.controller.stopped(connector, now)
+
+    def _is_fresh(self, charger: str, stamp_s: float, now: float) -> bool:
+        self.steering.clock_sample(charger, stamp_s, now)
+        return self._clocks[charger].age_s(stamp_s, now) <= self._site.control.meter_interval_s
+
+    def _take_status(self, charger: str, status: Status, now: float) -> None:
+        self._is_fresh(charger, status.clock_s, now)
+        connector = ConnectorId(charger, status.connector)
+        if status.status == "Available" and connector in self.records.open_sessions:
+            self._stop(connector, now)
+        if status.connector:
+            self.controller.status(connector, self._presence_of(status.status), now)
 
     def _is_open(self, connector: ConnectorId, transaction: Transaction) -> bool:
         session = self.records.open_sessions.get(connector)
@@ -117,6 +137,7 @@ class Server:
 
     def _take_sample(self, charger: str, sample: Sample, now: float) -> None:
         connector, transaction = sample.connector.id, sample.transaction
-        if transaction and self._is_open(connector, transaction):
+        is_fresh = self._is_fresh(charger, sample.clock_s, now)
+        if is_fresh and transaction and self._is_open(connector, transaction):
             energy_wh = sample.register_wh - transaction.meter_start_wh
             self.controller.reading(connector, Reading(sample.currents_a, energy_wh), now)

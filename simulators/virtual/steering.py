@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from scheduler.control.controller import Controller
 from scheduler.control.messages import Alert, MakePlan, Presence
+from scheduler.site.grid import ConnectorId
 from scheduler.site.model import Site
 from simulators.chargers.quirks import Payload
 
@@ -35,6 +36,7 @@ class Steering(Protocol):
     def disconnected(self, charger: str, now: float) -> None: ...
     def booted(self, charger: str, vendor: str, model: str, firmware: None, now: float) -> None: ...
     def clock_sample(self, charger: str, charger_time_s: float, now: float) -> None: ...
+    def tag_used(self, connector: ConnectorId, tag: str) -> None: ...
     def step(self, now: float) -> Sequence[Call | MakePlan | Alert]: ...
     def replied(self, call: Any, payload: Payload, now: float) -> None: ...
     def failed(self, call: Any, failure: Failure, now: float) -> None: ...
@@ -47,7 +49,13 @@ class StartSteering(Protocol):
     ) -> Steering: ...
 
 
+class ChargerClock(Protocol):
+    def age_s(self, stamp_s: float, now: float) -> float:
+        """Learn from a timestamp that has just arrived, and say how old it is."""
+
+
 class Product(NamedTuple):
     start_steering: StartSteering
     presence_of: Callable[[str], Presence]
     """Reads the status in a StatusNotification."""
+    new_charger_clock: Callable[[], ChargerClock]
