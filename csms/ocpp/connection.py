@@ -123,7 +123,7 @@ class Connection:
                 data = await self.socket.recv(decode=False)
                 now = time.monotonic()
                 await self._receive(data)
-                delay_s = allowance.spend(1 + len(data) / limits.BYTES_COUNTED_AS_FRAME, now)
+                delay_s = allowance.spend(max(1, len(data) / limits.BYTES_COUNTED_AS_FRAME), now)
                 count += 1
                 if delay_s or count % _FRAMES_BETWEEN_YIELDS == 0:
                     await asyncio.sleep(delay_s)  # Reading buffered frames never yields by itself.
@@ -169,7 +169,9 @@ class Connection:
                 if not isinstance(reply, CallResult | CallError):
                     try:
                         reply = CallResult(call.id, await reply)
-                    except Exception as error:
+                    except (Exception, asyncio.CancelledError) as error:
+                        if self._answering is not None and self._answering.cancelling():
+                            raise  # Otherwise it was the handler's work that was cancelled.
                         reply = self._refusal(call, error)
                 await self._send(reply)
                 if not self._waiting_calls:
@@ -187,7 +189,7 @@ class Connection:
             return self._refusal(call, error)
         return CallResult(call.id, reply) if isinstance(reply, dict) else reply
 
-    def _refusal(self, call: Call, error: Exception) -> CallError:
+    def _refusal(self, call: Call, error: BaseException) -> CallError:
         if isinstance(error, CallRefusedError):
             return CallError(call.id, error.code, error.description)
         trace = None if isinstance(error, FusewiseError) else error

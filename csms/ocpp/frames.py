@@ -9,7 +9,7 @@ from typing import Any
 import orjson
 
 from csms.ocpp.errors import ErrorCode
-from csms.ocpp.limits import MAX_MENDED_BYTES, MAX_MESSAGE_ID_CHARS, MAX_NESTING
+from csms.ocpp.limits import MAX_MENDED_BYTES, MAX_MESSAGE_ID_CHARS, MAX_NESTING, MAX_VALUES
 from csms.ocpp.values import Payload, Vocabulary, as_integer, as_text
 
 CALL, CALL_RESULT, CALL_ERROR = 2, 3, 4
@@ -111,8 +111,8 @@ def load_json(data: bytes) -> Any:
         value, is_mended = orjson.loads(data), False
     except orjson.JSONDecodeError:
         value, is_mended = _load_faulty_json(data), True
-    if data.count(b"[") + data.count(b"{") > MAX_NESTING:
-        _check_nesting(value)
+    if len(data) > MAX_VALUES or data.count(b"[") + data.count(b"{") > MAX_NESTING:
+        _check_extent(value)  # Ordinary frames are too small to break either limit.
     return _made_writable(value) if is_mended else value
 
 
@@ -147,12 +147,15 @@ def _load_faulty_json(data: bytes) -> Any:
         raise ValueError("The frame is not valid JSON.") from None
 
 
-def _check_nesting(value: object) -> None:
-    level = [value]
+def _check_extent(value: object) -> None:
+    level, count = [value], 0
     for _ in range(MAX_NESTING + 1):
         containers = [item for item in level if type(item) is dict or type(item) is list]
         if not containers:
             return
+        count += sum(map(len, containers))
+        if count > MAX_VALUES:
+            raise ValueError(f"The frame holds more than {MAX_VALUES} values.")
         level = []
         for container in containers:
             level.extend(container.values() if isinstance(container, dict) else container)

@@ -6,13 +6,15 @@ MAX_MENDED_BYTES = 256 * 1024
 """Faulty JSON up to this size is mended where its meaning is clear."""
 MAX_NESTING = 64
 """OCPP's deepest message has six levels. A deeper frame than this gets a CALLERROR."""
+MAX_VALUES = 150_000
+"""In one frame: about as many as the largest frame holds of real meter values."""
 MAX_MESSAGE_ID_CHARS = 256
 """OCPP-J allows 36. A frame with a longer id than this is ignored."""
 MAX_IDENTITY_CHARS = 255
 
 FRAMES_PER_S = 1000
 FRAME_BURST = 10_000
-BYTES_COUNTED_AS_FRAME = 2048
+BYTES_COUNTED_AS_FRAME = 1024
 """Past this rate a link is read more slowly, so a replayed backlog loses nothing."""
 
 FAILED_LOGIN_BURST = 10

@@ -63,6 +63,9 @@ def classify(
     measurand: object, unit: object, phase: object, location: object, context: object, form: object
 ) -> Label | None:
     """The meaning of a sample, with the defaults of section 7.43. `None` if it is of no use."""
+    labels = (measurand, unit, phase, location, context, form)
+    if not all(label is None or isinstance(label, str) for label in labels):
+        return None
     known_context = _CONTEXTS.known(context) if fold(context) else PERIODIC
     if fold(form) == "signeddata":
         return Label(SIGNED, OVERALL, 1.0, 0.0, 0.0, 0, known_context or "Other", False)

@@ -1,17 +1,25 @@
 """Times as chargers write them, and as they can all read them. Inside, they are epoch seconds."""
 
+import re
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
+from email.utils import parsedate_to_datetime
 
-from dateutil import parser
-
-from csms.ocpp.values import as_number, as_text
+from csms.ocpp.values import as_text
 
 _LATEST_S = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
-_EARLIEST_EPOCH_NUMBER = 1e9
-_EARLIEST_EPOCH_MS = 1e12
-_LONGEST_SPELLING = 64
-_ZONE_OFFSETS_S = {"UTC": 0, "GMT": 0, "Z": 0, "CET": 3600, "CEST": 7200}
+_ZONE_HOURS = {"": 0, "Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2}
+# A general date parser would guess, and take too long over a backlog of thousands of readings.
+_NUMERIC = re.compile(
+    r"""(?: (?P<year>\d{4}) [-/.] (?P<month>\d\d?+) [-/.] (?P<day>\d\d?+)
+          | (?P<first>\d\d?) [-/.] (?P<second>\d\d?) [-/.] (?P<last>\d{4}) )
+        [T_,\ ]++ (?P<h>\d\d?) [:.] (?P<m>\d\d?) (?: [:.] (?P<s>\d\d?) (?:[.,:]\d*+)? )?
+        \ *+ (?P<zone>[A-Z]*+)
+        (?: (?P<sign>[-+]) (?P<zone_h>\d\d?) :? (?P<zone_m>\d\d)? Z? )?""",
+    re.VERBOSE | re.ASCII,
+)
+_COMPACT = re.compile(r"(\d{8})T?(\d{6}.*)", re.ASCII)
+_EPOCH_NUMBER = re.compile(r"(\d{10}|\d{13})(\.\d+)?", re.ASCII)
 
 
 def format_time(epoch_s: float) -> str:
@@ -22,45 +30,44 @@ def format_time(epoch_s: float) -> str:
 def as_time(value: object) -> float | None:
     """Epoch seconds from any unambiguous spelling. A time without a zone is read as UTC."""
     try:
-        moment = datetime.fromisoformat(value)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        epoch_s = _from_odd_spelling(as_text(value) or "")
-    else:
-        epoch_s = _epoch_s(moment)
-    return epoch_s if epoch_s is not None and 0 <= epoch_s < _LATEST_S else None
-
-
-def _epoch_s(moment: datetime) -> float:
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-
-def _from_odd_spelling(text: str) -> float | None:
-    if not text or len(text) > _LONGEST_SPELLING:
+        moment = _read(value)
+    except (ValueError, OverflowError):
         return None
-    number = as_number(text)
-    if number is not None and not (len(text) == len("YYYYMMDDhhmmss") and text.isdigit()):
-        if number < _EARLIEST_EPOCH_NUMBER:
-            return None
-        return number / 1000 if number >= _EARLIEST_EPOCH_MS else number
-    # Two readings that differ in every guess agree only if nothing had to be guessed.
-    year_first = text[:4].isdigit()
-    try:
-        one = _parse(text, datetime(2000, 1, 1, tzinfo=UTC), day_first=False)
-        other = _parse(text, datetime(2004, 3, 3, tzinfo=UTC), day_first=not year_first)
-    except (ValueError, ArithmeticError):
-        return None
-    return one if one == other else None
+    epoch_s = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    return epoch_s if 0 <= epoch_s < _LATEST_S else None
 
 
-def _parse(text: str, default: datetime, *, day_first: bool) -> float:
-    text = text.upper().replace("GMT+", "+").replace("GMT-", "-")
-    text = text.replace("UTC+", "+").replace("UTC-", "-")  # dateutil would flip these signs.
-    return _epoch_s(parser.parse(text, default=default, dayfirst=day_first, tzinfos=_zone_offset_s))
+def _read(value: object) -> datetime:
+    if isinstance(value, str) and value[10:11] == "T":
+        try:
+            return datetime.fromisoformat(value)
+        except ValueError:
+            pass
+    text = (as_text(value) or "").upper()
+    if epoch := _EPOCH_NUMBER.fullmatch(text):
+        is_ms = len(epoch[1]) > 10
+        return datetime.fromtimestamp(float(text) / (1000 if is_ms else 1), UTC)
+    if compact := _COMPACT.fullmatch(text):
+        return datetime.fromisoformat("T".join(compact.groups()))
+    if parts := _NUMERIC.fullmatch(text):
+        clock = int(parts["h"]), int(parts["m"]), min(int(parts["s"] or 0), 59)  # Leap seconds.
+        return datetime(*_date(parts), *clock, tzinfo=_zone(parts))
+    return parsedate_to_datetime(text)
 
 
-def _zone_offset_s(name: str | None, offset_s: int | None) -> int:
-    if offset_s is not None:
-        return offset_s
-    if name is not None and name not in _ZONE_OFFSETS_S:
-        raise ValueError(f"unknown zone {name}")
-    return _ZONE_OFFSETS_S[name or "UTC"]
+def _date(parts: re.Match[str]) -> tuple[int, int, int]:
+    if parts["year"]:
+        return int(parts["year"]), int(parts["month"]), int(parts["day"])
+    month, day = sorted((int(parts["first"]), int(parts["second"])))
+    if month != day <= 12:
+        raise ValueError("day and month could be either way round")
+    return int(parts["last"]), month, day
+
+
+def _zone(parts: re.Match[str]) -> timezone:
+    if parts["sign"]:
+        offset = timedelta(hours=int(parts["zone_h"]), minutes=int(parts["zone_m"] or 0))
+        return timezone(-offset if parts["sign"] == "-" else offset)
+    if parts["zone"] not in _ZONE_HOURS:
+        raise ValueError("unknown zone")
+    return timezone(timedelta(hours=_ZONE_HOURS[parts["zone"]]))

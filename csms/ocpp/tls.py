@@ -1,6 +1,7 @@
 """TLS for security profiles 2 and 3."""
 
 import ssl
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -61,6 +62,8 @@ def read_pem(path: Path, kind: str) -> bytes:
         pem = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if pem.startswith((BOM_UTF16_LE, BOM_UTF16_BE)):
+        raise InputError(f"{path} is saved as UTF-16, which OpenSSL cannot read. Save it as UTF-8.")
     if f"{kind}-----".encode() not in pem:
         raise InputError(
             f"{path} holds no {kind.lower()} in PEM form, as plain text with -----BEGIN and "
