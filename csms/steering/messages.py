@@ -44,4 +44,4 @@ class Release:
     limit_a: int
     """The plain default that it was to be left with. At 0 it will charge no car."""
     problem: str | None
-    """Why it is still steered, such as "offline". `None` if it was released."""
+    """`None` once it is handed back. "offline" and "unconfirmed" ones follow when they can."""

@@ -1,5 +1,6 @@
 """What an OCPP connector status means to the controller."""
 
+from csms.ocpp.values import fold
 from scheduler.control.messages import Presence
 
 _PRESENCE = {
@@ -16,4 +17,4 @@ _PRESENCE = {
 
 def presence_of(status: str) -> Presence:
     """Read a StatusNotification's status. Faulted, or a word we do not know, proves nothing."""
-    return _PRESENCE.get(status.strip().casefold(), Presence.UNKNOWN)
+    return _PRESENCE.get(fold(status), Presence.UNKNOWN)

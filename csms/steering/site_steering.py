@@ -1,18 +1,34 @@
 """One site's controller, speaking OCPP. No I/O and no clock: time is an argument."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from csms.steering.messages import Call, Failure, Payload
 from scheduler.control.controller import Controller
-from scheduler.control.messages import Alert, MakePlan
+
+from csms.ocpp.values import fold
+from csms.steering.alerts import Alerts
+from csms.steering.dialect import DialectView
+from csms.steering.line import Line
+from csms.steering.link import Link
+from csms.steering.messages import Call, Failure, LimitChange, Payload, Release
+from csms.steering.pins import Pins, Ticket
+from csms.steering.presence import presence_of
+from csms.steering.release import release_state
+from scheduler.control.messages import Alert, MakePlan, Presence, SetLimit
+from scheduler.errors import InputError
+from scheduler.site.fallback import fallbacks
+from scheduler.site.grid import ConnectorId
 from scheduler.site.model import Site
+
+_KEY = "steering/"
 
 
 class SiteSteering:
-    """Give `status`, `started`, `reading`, `stopped`, `heard` and `planned` to `controller`."""
+    """Call `step` at `wake_at`, and report each `Call` to `replied` or `failed`.
 
-    controller: Controller
+    Give `heard`, `started`, `reading`, `stopped` and `planned` straight to `controller`, which
+    `reload` replaces. `saved` is what `unsaved` and `snapshot` gave, merged by key.
+    """
 
     def __init__(
         self,
@@ -21,22 +37,206 @@ class SiteSteering:
         *,
         saved: Mapping[str, Any] | None = None,
         strategy: str | None = None,
-    ) -> None: ...
-    def connected(self, charger: str, now: float) -> None: ...
-    def disconnected(self, charger: str, now: float) -> None: ...
+    ) -> None:
+        saved = saved or {}
+        self._strategy = strategy
+        self._alerts = Alerts()
+        self._changes: dict[ConnectorId, LimitChange] = {}
+        self._outbox: list[Call | MakePlan | Alert] = []
+        self._reported = {key: value for key, value in saved.items() if key.startswith(_KEY)}
+        books = {key: value for key, value in saved.items() if key not in self._reported}
+        self.controller = Controller(site, now, saved=books or None, strategy=strategy)
+        self._make_lines(self._reported, now)
+
+    @property
+    def is_off(self) -> bool:
+        return (self._strategy or self.controller.site.control.strategy) == "off"
+
+    @property
+    def wake_at(self) -> float:
+        wake_at = self.controller.wake_at
+        for line in self._busy.values():
+            if line.wake_at < wake_at:
+                wake_at = line.wake_at
+        return wake_at
+
+    def connected(self, charger: str, now: float) -> None:
+        """Also for a second socket, which replaces the first."""
+        line = self._use(charger, now)
+        line.close(now)
+        self.controller.connected(charger, now)
+        line.open(now, expects_boot=True)
+
+    def disconnected(self, charger: str, now: float) -> None:
+        """A call that is out counts as unanswered, and need not be reported."""
+        if charger in self._lines:
+            self._use(charger, now).close(now)
+            self.controller.disconnected(charger, now)
+
     def booted(
         self, charger: str, vendor: str | None, model: str | None, firmware: str | None, now: float
-    ) -> None: ...
-    def clock_sample(self, charger: str, charger_time_s: float, now: float) -> None: ...
-    def step(self, now: float) -> list[Call | MakePlan | Alert]: ...
-    def replied(self, call: Call, payload: Payload, now: float) -> None: ...
-    def failed(self, call: Call, failure: Failure, now: float) -> None: ...
-    @property
-    def wake_at(self) -> float: ...
-    def unsaved(self) -> dict[str, Any]: ...
-    def snapshot(self) -> dict[str, Any]: ...
-    def dialect(self, charger: str) -> "DialectView":
-        """A dataclass of plain values, for the API."""
+    ) -> None:
+        line = self._use(charger, now)
+        line.drop_jobs(now)
+        line.link.dialect.identify((vendor or "", model or "", firmware or ""))
+        line.link.forget_limits()
+        if line.is_connected:
+            line.open(now, expects_boot=False)
+
+    def status(self, connector: ConnectorId, status: str, now: float) -> None:
+        """A StatusNotification. This tells the controller."""
+        line, presence = self._lines[connector.charger], presence_of(status)
+        line.link.reported.add(connector.number)
+        if fold(status) == "finishing":
+            presence = Presence.WAITING if line.restarts.is_held(connector) else presence
+        elif presence in (Presence.EMPTY, Presence.UNKNOWN):
+            line.restarts.forget(connector)
+        self.controller.status(connector, presence, now)
+
+    def tag_used(self, connector: ConnectorId, tag: str | None) -> None:
+        """The tag that has started a session, for chargers that must be restarted after a pause."""
+        if tag:
+            self._lines[connector.charger].restarts.tag_used(connector, tag)
+
+    def clock_sample(self, charger: str, charger_time_s: float, now: float) -> None:
+        """A timestamp that the charger meant as the present, though it may have been queued."""
+        if self._lines[charger].link.clock.sample(charger_time_s, now):
+            self._use(charger, now).link.book_clock_error()
+
+    def step(self, now: float) -> list[Call | MakePlan | Alert]:
+        """At most one call a charger is out at a time. If this raises, the next step catches up."""
+        outbox = self._outbox
+        if self.controller.wake_at <= now:
+            for command in self.controller.step(now):
+                if isinstance(command, SetLimit):
+                    self._use(command.connector.charger, now).send(command, now)
+                else:
+                    outbox.append(command)
+        for name, line in tuple(self._busy.items()):
+            if call := line.next_call(now):
+                outbox.append(call)
+            if not line.jobs:
+                del self._busy[name]
+            self._touched.add(name)
+        if self._alerts.news:
+            outbox += self._alerts.news
+            self._alerts.news.clear()
+        self._outbox = []
+        return outbox
+
+    def replied(self, call: Call, payload: Payload, now: float) -> None:
+        if call.charger in self._lines:
+            self._use(call.charger, now).settle(call, payload, now)
+
+    def failed(self, call: Call, failure: Failure, now: float) -> None:
+        if call.charger in self._lines:
+            self._use(call.charger, now).settle(call, failure, now)
+
+    def limit_changes(self) -> list[LimitChange]:
+        """The newest change for each connector since last asked."""
+        changes = list(self._changes.values())
+        self._changes.clear()
+        return changes
+
+    def book_operator_call(
+        self, charger: str, action: str, payload: Payload, now: float
+    ) -> Ticket | None:
+        """Make room in the ledger for a valid payload, or raise `DoesNotFitError`.
+
+        With a ticket, store `unsaved` before sending, and report to `operator_answered`.
+        """
+        if self.is_off:
+            return None
+        line = self._use(charger, now)
+        ticket = line.pins.book(action, payload)
+        line.watch_pins()
+        return ticket
+
+    def operator_answered(self, ticket: Ticket, answer: Payload | Failure, now: float) -> None:
+        if ticket.charger in self._lines:
+            self._use(ticket.charger, now).pins.settle(ticket, answer)
+
+    def set_released(self, chargers: Iterable[str] | None, is_released: bool, now: float) -> None:
+        """Begin to hand chargers back with a plain default, or steer them again. `None` is all."""
+        if self.is_off and is_released:
+            raise InputError('The strategy is "off", so nothing is sent. Choose another first.')
+        for name in self._named(chargers):
+            self._use(name, now).set_released(is_released, now)
+
+    def releases(self, chargers: Iterable[str] | None = None) -> list[Release]:
+        """How far each connector of those chargers has been handed back."""
+        shares_a = fallbacks(self.controller.grid).share_a
+        return [
+            Release(
+                *connector.id, shares_a[connector.id], release_state(line.link, line.is_connected)
+            )
+            for line in map(self._lines.__getitem__, self._named(chargers))
+            for connector in line.link.connectors
+        ]
+
+    def reload(self, site: Site, now: float) -> None:
+        """Change the site, and keep the ledger, the sessions and the connections."""
+        old_lines = self._lines
+        for line in old_lines.values():
+            line.drop_jobs(now)
+        entries = self._entries(old_lines)
+        self.controller = Controller(
+            site, now, saved=self.controller.snapshot(), strategy=self._strategy
+        )
+        self._alerts.keep_only(site.chargers)
+        self._make_lines(entries, now)
+        for name, old in old_lines.items():
+            if old.is_connected and name in site.chargers:
+                self.connected(name, now)
+                self._lines[name].take_over(old)
+
+    def dialect(self, charger: str) -> DialectView:
+        link = self._lines[charger].link
+        return link.dialect.view(adopted=link.is_adopted, released=link.is_released)
 
     def alerts(self, now: float) -> list[Alert]:
-        """The controller's standing alerts and ours."""
+        """All that stand: the controller's and steering's own."""
+        return [*self.controller.view(now).alerts, *self._alerts.standing.values()]
+
+    def unsaved(self) -> dict[str, Any]:
+        """The entries that have changed since last asked."""
+        changed = dict(self.controller.unsaved())
+        for key, entry in self._entries(self._touched).items():
+            if entry != self._reported.get(key):
+                changed[key] = self._reported[key] = entry
+        self._touched.clear()
+        return changed
+
+    def snapshot(self) -> dict[str, Any]:
+        return {**self.controller.snapshot(), **self._entries(self._lines)}
+
+    def _entries(self, chargers: Iterable[str]) -> dict[str, Any]:
+        return {_KEY + name: self._lines[name].saved() for name in chargers}
+
+    def _make_lines(self, entries: Mapping[str, Any], now: float) -> None:
+        self._lines: dict[str, Line] = {}
+        self._busy: dict[str, Line] = {}
+        """The lines that have jobs. Only these cost time in a step."""
+        self._touched: set[str] = set()
+        for name in self.controller.site.chargers:
+            saved = entries.get(_KEY + name) or {}
+            link = Link(name, self.controller, self._alerts, self._changes, saved, now)
+            pins = Pins(link, saved.get("pins", []))
+            self._lines[name] = Line(link, pins, is_steered=not self.is_off)
+            link.recover(is_steered=not self.is_off)
+            pins.recover()
+            if saved:
+                self._touched.add(name)
+
+    def _use(self, charger: str, now: float) -> Line:
+        self._busy[charger] = line = self._lines[charger]
+        self._touched.add(charger)
+        line.link.now = now
+        return line
+
+    def _named(self, chargers: Iterable[str] | None) -> list[str]:
+        names = list(self._lines if chargers is None else chargers)
+        for name in names:
+            if name not in self._lines:
+                raise InputError(f"Site {self.controller.site.id} has no charger {name!r}.")
+        return names

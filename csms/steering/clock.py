@@ -1,0 +1,38 @@
+"""Estimates a charger's clock error from the timestamps in its messages."""
+
+import math
+
+_TOLERANCE_S = 2
+"""Timestamps come in whole seconds, and take a moment to arrive."""
+
+
+class ClockWatch:
+    """A message can be late but never early, so "ahead" is believed at once and "behind" is not."""
+
+    __slots__ = ("_doubt", "error_s")
+
+    def __init__(self, error_s: float = 0.0) -> None:
+        self.error_s = error_s
+        """Its clock less ours."""
+        self._doubt: tuple[float, float] | None = None
+
+    def sample(self, charger_time_s: float, now: float) -> bool:
+        """Take one timestamp, and say whether `error_s` has changed."""
+        error_s = charger_time_s - now
+        if not math.isfinite(error_s):
+            return False
+        if abs(error_s) <= _TOLERANCE_S:
+            error_s = 0.0
+        if abs(error_s - self.error_s) <= _TOLERANCE_S:
+            self._doubt = None
+            return False
+        if error_s < self.error_s and not self._confirms(error_s, now):
+            return False
+        self.error_s, self._doubt = error_s, None
+        return True
+
+    def _confirms(self, error_s: float, now: float) -> bool:
+        """A backlog arrives in a burst, each message less late; a slow clock stays as late."""
+        if self._doubt is None or abs(error_s - self._doubt[0]) > _TOLERANCE_S:
+            self._doubt = (error_s, now)
+        return now - self._doubt[1] > _TOLERANCE_S

@@ -1,0 +1,122 @@
+"""Delivers one limit, and learns from how it is received."""
+
+from csms.steering.link import Link
+from csms.steering.messages import LimitChange
+from csms.steering.profiles import profile_id, purpose_of, set_charging_profile
+from csms.steering.scripts import Request, Script, status_of
+from csms.steering.shapes import DEFAULT, MAX, TX, Purpose
+from scheduler.control.messages import Abilities, Outcome, Presence, SetLimit
+
+_REFUSALS = ("rejected", "notsupported", "error")
+
+
+def deliver(link: Link, limit: SetLimit, booked_for: Abilities | None) -> Script[Outcome]:
+    """`booked_for` is what the controller took the charger's abilities to be."""
+    # A first TxProfile may be refused only because it crossed the start's reply, or the stop.
+    for is_last_try in (False, True):
+        if link.abilities != booked_for:
+            return Outcome.REWORD
+        shape = link.dialect.shape
+        purpose = purpose_of(limit, shape)
+        if purpose == TX and link.controller.session(limit.connector) != limit.session:
+            return Outcome.UNSENT
+        status = yield from _install(link, limit, purpose)
+        if status not in _REFUSALS or purpose != TX or is_last_try:
+            break
+        if link.dialect.has_worked(TX) or link.dialect.is_stepped_down:
+            break
+        yield from link.sleep(link.moment_s / 2)
+
+    is_evidence = link.dialect.shape == shape
+    if status in _REFUSALS:
+        if not is_evidence or (purpose == TX and _may_have_ended(link, limit)):
+            return Outcome.REFUSED
+        return _learn_from_refusal(link, purpose)
+    if status != "accepted":
+        return Outcome.UNSENT if status == "unsent" else Outcome.UNKNOWN
+    if is_evidence:
+        link.dialect.accepted(purpose)
+    link.alert("profiles-refused", None)
+    if not (yield from _clear_earlier_shapes(link, limit.connector.number, shape.purpose, purpose)):
+        return Outcome.UNKNOWN
+    return Outcome.ACCEPTED
+
+
+def change_of(link: Link, limit: SetLimit) -> LimitChange | None:
+    """What an accepted limit means to the car that is there, if anything."""
+    session = link.controller.session(limit.connector)
+    governs = limit.session == session or link.dialect.shape.purpose != TX
+    if session is None or not governs:
+        return None
+    reason = link.controller.reason(limit.connector)
+    return LimitChange(*limit.connector, session, limit.schedule.first_a, reason)
+
+
+def clear_own(link: Link, purpose: Purpose, number: int) -> Script[bool]:
+    """Remove one of our profiles, and say whether it is now known to be gone."""
+    own_id = profile_id(purpose, number)
+    if own_id not in link.installed:
+        return True
+    if purpose != TX or link.has_session_profile(link.connectors[number - 1].id):
+        answer = yield Request("ClearChargingProfile", {"id": own_id})
+        if status_of(answer) not in ("accepted", "unknown"):
+            return False
+    link.installed.pop(own_id, None)
+    return True
+
+
+def _install(link: Link, limit: SetLimit, purpose: Purpose) -> Script[str]:
+    number = limit.connector.number
+    payload = set_charging_profile(
+        limit, link.connectors[number - 1], link.dialect.shape, link.now, link.clock.error_s
+    )
+    own_id, installed = profile_id(purpose, number), link.installed
+    was_installed, earlier_session = own_id in installed, installed.get(own_id)
+    installed[own_id] = limit.session if purpose == TX else None
+    if purpose != TX:
+        link.standing_a.pop(number, None)
+    status = status_of((yield Request("SetChargingProfile", payload)))
+    if status == "accepted" and purpose != TX:
+        link.standing_a[number] = max(limit.schedule.first_a, limit.schedule.then_a)
+    elif status in _REFUSALS or status == "unsent":
+        installed[own_id] = earlier_session
+        if not was_installed:
+            del installed[own_id]
+    return status
+
+
+def _may_have_ended(link: Link, limit: SetLimit) -> bool:
+    if link.controller.session(limit.connector) != limit.session:
+        return True
+    presence = link.controller.presence(limit.connector)
+    # A charger that has never taken a TxProfile may still say Preparing while held at 0 A.
+    if presence == Presence.WAITING:
+        return link.dialect.has_worked(TX)
+    return presence in (Presence.EMPTY, Presence.UNKNOWN)
+
+
+def _learn_from_refusal(link: Link, purpose: Purpose) -> Outcome:
+    verdict = link.dialect.refused(purpose)
+    if verdict == "ran out":
+        link.alert(
+            "profiles-refused",
+            "refuses every form of charging profile. Check that smart charging is switched on "
+            "in it, and that its own load management is not in the way.",
+        )
+    if verdict != "kept":
+        link.announce()
+    return Outcome.REWORD if verdict == "stepped down" else Outcome.REFUSED
+
+
+def _clear_earlier_shapes(link: Link, number: int, uses: Purpose, sent: Purpose) -> Script[bool]:
+    """Say whether the profile just accepted is now sure to be the car's upper limit."""
+    if uses == MAX:
+        # These can only hold the car lower.
+        yield from clear_own(link, TX, number)
+        yield from clear_own(link, DEFAULT, number)
+        return True
+    if uses == DEFAULT and not (yield from clear_own(link, TX, number)):
+        return False
+    if sent == DEFAULT:
+        yield from clear_own(link, MAX, number)
+    return True

@@ -1,0 +1,166 @@
+"""How one charger is spoken to: what is stated of it, and what its refusals have taught."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from csms.steering.configuration import Advertised
+from csms.steering.presets import Preset, preset_for
+from csms.steering.shapes import TX, Kind, Purpose, Shape, Unit, ladder
+from scheduler.control.messages import Abilities
+from scheduler.site.model import MIN_CURRENT_A, Charger, DialectOverrides
+
+_PATIENCE = 3
+"""Refusals in a row that it takes to leave a shape that has worked."""
+
+
+@dataclass(frozen=True, slots=True)
+class DialectView:
+    """`kind` is `None` where both kinds are used, which is so wherever `periods` is 2."""
+
+    unit: Unit
+    purpose: Purpose
+    kind: Kind | None
+    stack_level: int
+    periods: int
+    min_a: int
+    pause: str
+    needs_offer: bool
+    preset: str | None
+    stepped_down: bool
+    adopted: bool
+    released: bool
+
+
+class Dialect:
+    """The site file outranks the make's preset, and that outranks the charger's own word."""
+
+    def __init__(self, charger: Charger, saved: dict[str, Any] | None = None) -> None:
+        saved = saved or {}
+        self._charger = charger
+        self.identity: tuple[str, ...] | None = tuple(saved.get("identity") or ()) or None
+        """Vendor, model and firmware at its last boot."""
+        self.advertised = Advertised(*saved.get("advertised", ()))
+        self.trusts_clock = True
+        self._refusals = 0
+        self._has_run_out = False
+        self._ladder: list[Shape] = []
+        self._restate()
+        if saved.get("top") == list(self._ladder[0]) and Shape(*saved["shape"]) in self._ladder:
+            self._shape = Shape(*saved["shape"])
+            self._worked = set(saved["worked"])
+            self._unit_has_worked = saved["unit_has_worked"]
+
+    @property
+    def shape(self) -> Shape:
+        """The shape to use now."""
+        if self._shape.kind is None and not self.trusts_clock:
+            return self._shape._replace(kind="Relative")
+        return self._shape
+
+    @property
+    def levels(self) -> set[int]:
+        """The stack levels that our profiles may be on."""
+        return {self._ladder[0].level, self._shape.level}
+
+    @property
+    def is_stepped_down(self) -> bool:
+        return self._shape != self._ladder[0]
+
+    @property
+    def pause(self) -> str:
+        return self._stated.pause or "zero"
+
+    @property
+    def abilities(self) -> Abilities:
+        shape = self.shape
+        return Abilities(
+            timed=shape.kind is None,
+            per_session=shape.purpose == TX,
+            in_watts=shape.unit == "W" and self._charger.max_kw is None,
+            min_a=self._stated.min_a or MIN_CURRENT_A,
+            can_pause=self.pause != "never",
+            # Where 0 A ends a transaction, it also ends a new one at once.
+            needs_offer=bool(self._stated.needs_offer) or self.pause == "restart",
+        )
+
+    def identify(self, identity: tuple[str, ...]) -> None:
+        """Other hardware or firmware may take what the last one refused."""
+        if identity != self.identity:
+            if self.identity is not None:
+                self.advertised, self._ladder = Advertised(), []
+            self.identity = identity
+            self._restate()
+
+    def advertise(self, advertised: Advertised) -> None:
+        self.advertised = advertised
+        self._restate()
+
+    def has_worked(self, purpose: Purpose) -> bool:
+        return purpose in self._worked
+
+    def accepted(self, purpose: Purpose) -> None:
+        self._worked.add(purpose)
+        self._unit_has_worked, self._has_run_out, self._refusals = True, False, 0
+
+    def refused(self, purpose: Purpose) -> Literal["kept", "stepped down", "ran out"]:
+        """Take note of a refusal. Below the last shape comes the first again."""
+        self._refusals += 1
+        if (purpose in self._worked or self._has_run_out) and self._refusals < _PATIENCE:
+            return "kept"
+        for shape in self._ladder[self._ladder.index(self._shape) + 1 :]:
+            if shape.unit == self._shape.unit or not self._unit_has_worked:
+                self._shape, self._worked = shape, set()
+                self._has_run_out, self._refusals = False, 0
+                return "stepped down"
+        self._start_at_top()
+        self._has_run_out = True
+        return "ran out"
+
+    def view(self, *, adopted: bool, released: bool) -> DialectView:
+        shape, abilities = self.shape, self.abilities
+        return DialectView(
+            unit=shape.unit,
+            purpose=shape.purpose,
+            kind=shape.kind,
+            stack_level=shape.level,
+            periods=2 if abilities.timed else 1,
+            min_a=abilities.min_a,
+            pause=self.pause,
+            needs_offer=abilities.needs_offer,
+            preset=self._preset.name if self._preset else None,
+            stepped_down=self.is_stepped_down,
+            adopted=adopted,
+            released=released,
+        )
+
+    def saved(self) -> dict[str, Any]:
+        return {
+            "identity": list(self.identity or ()),
+            "advertised": list(self.advertised),
+            "top": list(self._ladder[0]),
+            "shape": list(self._shape),
+            "worked": sorted(self._worked),
+            "unit_has_worked": self._unit_has_worked,
+        }
+
+    def _restate(self) -> None:
+        self._preset: Preset | None = preset_for(*self.identity[:2]) if self.identity else None
+        stated = {"unit": self.advertised.unit, "periods": self.advertised.periods}
+        if self._preset:
+            stated |= self._preset.dialect.model_dump(exclude_none=True)
+        stated |= self._charger.dialect.model_dump(exclude_none=True)
+        self._stated = DialectOverrides.model_validate(stated)
+        before = self._ladder
+        self._ladder = ladder(
+            self._stated,
+            connectors=self._charger.connectors,
+            is_dc=self._charger.max_kw is not None,
+        )
+        if before[:1] != self._ladder[:1] or self._shape not in self._ladder:
+            self._start_at_top()
+
+    def _start_at_top(self) -> None:
+        self._shape: Shape = self._ladder[0]
+        self._worked: set[Purpose] = set()
+        self._unit_has_worked: bool = False
+        self._refusals = 0

@@ -1,0 +1,178 @@
+"""Takes turns on one charger's connection: one call at a time, and the most urgent first."""
+
+import math
+from bisect import insort
+from typing import Any
+
+from csms.steering.adoption import adopt
+from csms.steering.delivery import change_of, deliver
+from csms.steering.link import Link
+from csms.steering.messages import Call, Failure, LimitChange, Payload
+from csms.steering.pins import Pins
+from csms.steering.release import hand_back
+from csms.steering.restart import Restarts
+from csms.steering.scripts import Answer, Job, Rank, Request, Script
+from csms.steering.set_up import SetUp
+from scheduler.control.messages import Abilities, Outcome, SetLimit
+from scheduler.site.grid import ConnectorId
+
+_CHORE_TIMEOUT_S = 4
+"""A cut may be stuck behind any call, so those that carry no limit get little time."""
+
+
+class Line:
+    def __init__(self, link: Link, pins: Pins, *, is_steered: bool) -> None:
+        self.link = link
+        self.pins = pins
+        self.restarts = Restarts(link)
+        self.is_connected = False
+        self.jobs: list[Job] = []
+        self.wake_at = math.inf
+        self._is_steered = is_steered
+        self._set_up = SetUp(link)
+        self._call: Call | None = None
+        self._caller: Job | None = None
+        self._called_at = 0.0
+        self._answer_time_s = 0.0
+        self._quiet_until = -math.inf
+        self._confirmed: dict[ConnectorId, tuple[str, float]] = {}
+
+    def open(self, now: float, *, expects_boot: bool) -> None:
+        """Begin afresh, on a new socket or after a boot."""
+        link = self.link
+        self.drop_jobs(now)
+        self.is_connected, link.timeouts = True, 0
+        self._quiet_until = now + link.moment_s if expects_boot else -math.inf
+        if not self._is_steered:
+            return
+        if link.is_adopted or link.is_released:
+            link.announce()
+        self.watch_pins()
+        if link.is_released:
+            self.start(Rank.CLEARING, hand_back(link))
+            return
+        if not link.is_swept:
+            self.start(Rank.CLEARING, adopt(link))
+        self.start(Rank.SET_UP, self._set_up.run())
+        if link.dialect.pause == "restart":
+            for connector in link.connectors:
+                self.start(Rank.RESTART, self.restarts.watch(connector.id))
+
+    def watch_pins(self) -> None:
+        if self.is_connected and not any(job.rank == Rank.PINS for job in self.jobs):
+            self.start(Rank.PINS, self.pins.watch())
+
+    def close(self, now: float) -> None:
+        self.drop_jobs(now)
+        self.is_connected, self._call = False, None
+        self.link.reported.clear()
+        for connector in self.link.connectors:
+            self.restarts.forget(connector.id)
+
+    def drop_jobs(self, now: float) -> None:
+        """A call that is out keeps the line until it is reported, but its answer is ignored."""
+        self.link.now = now
+        jobs, self.jobs, self._caller, self.wake_at = self.jobs, [], None, math.inf
+        for job in jobs:
+            if job.limit is not None:
+                outcome = Outcome.UNKNOWN if job.has_spoken else Outcome.UNSENT
+                self.link.controller.answered(job.limit, outcome, now)
+
+    def set_released(self, is_released: bool, now: float) -> None:
+        link = self.link
+        if is_released != link.is_released:
+            # Whoever has the charger after us may leave profiles of their own.
+            link.is_released, link.is_swept = is_released, False
+            self.drop_jobs(now)
+            link.controller.set_released(link.name, is_released, now)
+            if not is_released:
+                link.forget_limits()
+            if self.is_connected:
+                self.open(now, expects_boot=False)
+
+    def saved(self) -> dict[str, Any]:
+        return {**self.link.saved(), "pins": self.pins.saved()}
+
+    def take_over(self, old: "Line") -> None:
+        """Carry on from the line that this one replaces, on the same socket."""
+        self._call, self._confirmed = old._call, old._confirmed
+        self._quiet_until = old._quiet_until
+        self.link.reported = old.link.reported
+
+    def start(self, rank: Rank, script: Script[Any], limit: SetLimit | None = None) -> None:
+        insort(self.jobs, Job(rank, script, limit), key=lambda job: job.rank)
+        self.wake_at = -math.inf
+
+    def send(self, limit: SetLimit, now: float) -> None:
+        if not self.is_connected:
+            self.link.controller.answered(limit, Outcome.UNSENT, now)
+            return
+        self.restarts.limit_issued(limit)
+        rank = Rank.CUT if limit.is_cut else Rank.RAISE
+        self.start(rank, self._deliver(limit, self.link.abilities), limit)
+
+    def next_call(self, now: float) -> Call | None:
+        self.link.now, self.wake_at = now, math.inf
+        if self._call is not None:
+            return None
+        if now < self._quiet_until:
+            self.wake_at = self._quiet_until
+            return None
+        for job in tuple(self.jobs):
+            if not isinstance(job.wants, Request):
+                self._advance(job, None)
+            if isinstance(job.wants, Request):
+                return self._place(job, job.wants, now)
+            self.wake_at = min(self.wake_at, job.wants)
+            if job.wants <= now:
+                break  # It has stepped back for the controller, not for lesser jobs.
+        return None
+
+    def settle(self, call: Call, answer: Payload | Failure, now: float) -> None:
+        if call is not self._call:
+            return
+        job, self._call, self._caller = self._caller, None, None
+        self.link.now, self.wake_at = now, -math.inf
+        if answer == "timeout":
+            self.link.timeouts += 1
+        elif answer != "unsent":
+            self.link.timeouts, self._answer_time_s = 0, now - self._called_at
+        if job is not None:
+            self._advance(job, answer)
+
+    def _place(self, job: Job, request: Request, now: float) -> Call:
+        limit, timeout_s = job.limit, None
+        if limit is None:
+            patience_s = max(_CHORE_TIMEOUT_S, 2 * self._answer_time_s)
+            timeout_s = min(patience_s, self.link.site.control.reply_timeout_s)
+        must_save_first = limit is not None and not limit.is_cut
+        self._call = Call(self.link.name, *request, must_save_first, limit is not None, timeout_s)
+        self._caller, self._called_at, self.wake_at, job.has_spoken = job, now, math.inf, True
+        return self._call
+
+    def _advance(self, job: Job, answer: Answer) -> None:
+        try:
+            job.wants = job.script.send(answer)
+        except StopIteration:
+            job.wants = math.inf
+            self.jobs.remove(job)
+        except Exception:
+            self.jobs.remove(job)
+            self.wake_at = -math.inf
+            if job.limit is not None:
+                self.link.controller.answered(job.limit, Outcome.UNKNOWN, self.link.now)
+            raise
+
+    def _deliver(self, limit: SetLimit, booked_for: Abilities | None) -> Script[None]:
+        link = self.link
+        outcome = yield from deliver(link, limit, booked_for)
+        link.controller.answered(limit, outcome, link.now)
+        if outcome == Outcome.ACCEPTED:
+            self.restarts.limit_accepted(limit)
+            if (change := change_of(link, limit)) is not None:
+                self._note(limit.connector, change)
+
+    def _note(self, connector: ConnectorId, change: LimitChange) -> None:
+        if self._confirmed.get(connector) != (change.session, change.limit_a):
+            self._confirmed[connector] = (change.session, change.limit_a)
+            self.link.changes[connector] = change

@@ -1,0 +1,124 @@
+"""What the scripts for one charger share."""
+
+from typing import Any
+
+from scheduler.control.controller import Controller
+
+from csms.steering.alerts import Alerts
+from csms.steering.clock import ClockWatch
+from csms.steering.dialect import Dialect
+from csms.steering.messages import LimitChange
+from csms.steering.profiles import profile_id
+from csms.steering.scripts import Script
+from csms.steering.shapes import DEFAULT, MAX, TX
+from scheduler.control.messages import Abilities
+from scheduler.site.grid import ConnectorId
+
+_MOST_CLOCK_ERROR_S = 240
+"""Safely less than the time by which absolute profiles are backdated."""
+
+
+class Link:
+    """What is known of one charger, and its way to the controller."""
+
+    def __init__(
+        self,
+        name: str,
+        controller: Controller,
+        alerts: Alerts,
+        changes: dict[ConnectorId, LimitChange],
+        saved: dict[str, Any],
+        now: float,
+    ) -> None:
+        self.name = name
+        self.controller = controller
+        self.site = controller.site
+        self.connectors = controller.grid.connectors_of(name)
+        self.changes = changes
+        self.dialect = Dialect(self.site.chargers[name], saved.get("dialect"))
+        self.clock = ClockWatch(saved.get("clock_error_s", 0.0))
+        self.installed: dict[int, str | None] = dict(saved.get("installed", ()))
+        """The ids of our profiles that may be on the charger, each with its session if it has one."""
+        self.standing_a: dict[int, float] = dict(saved.get("standing_a", ()))
+        """By connector, the most that our standing profile allows, where that is certain."""
+        self.is_adopted: bool = saved.get("is_adopted", False)
+        self.is_swept: bool = saved.get("is_swept", False)
+        """Foreign profiles are known to be gone. One that cannot clear is adopted without this."""
+        self.is_released: bool = saved.get("is_released", False)
+        self.abilities: Abilities | None = None
+        """As last told to the controller."""
+        self.now = now
+        self.timeouts = 0
+        """Unanswered calls in a row."""
+        self.reported: set[int] = set()
+        """The connectors whose status has come since the charger connected."""
+        self._alerts = alerts
+        self._judge_clock()
+
+    @property
+    def moment_s(self) -> float:
+        """Long enough for a message that is on its way to arrive."""
+        control = self.site.control
+        return min(2.0, control.reply_timeout_s / 5, control.silence_s / 10, control.lease_s / 10)
+
+    def recover(self, *, is_steered: bool) -> None:
+        """Tell a new controller what was remembered."""
+        if not is_steered:
+            # Anyone may set profiles while we do not look.
+            self.is_swept = False
+        if self.is_adopted:
+            self.controller.adopted(self.name, self.now)
+        if self.clock.error_s:
+            self.book_clock_error()
+
+    def has_session_profile(self, connector: ConnectorId) -> bool:
+        """Whether a TxProfile of ours may be in force."""
+        session = self.controller.session(connector)
+        return (
+            session is not None and self.installed.get(profile_id(TX, connector.number)) == session
+        )
+
+    def sleep(self, seconds: float) -> Script[None]:
+        until_s = self.now + seconds
+        while self.now < until_s:
+            yield until_s
+
+    def alert(self, kind: str, message: str | None) -> None:
+        self._alerts.set(kind, self.name, message and f"{self.name} {message}")
+
+    def announce(self) -> None:
+        """Tell the controller what the present dialect can guarantee."""
+        if (abilities := self.dialect.abilities) != self.abilities:
+            self.abilities = abilities
+            self.controller.set_abilities(self.name, abilities, self.now)
+        if (
+            self.dialect.shape.purpose != MAX
+            and profile_id(MAX, 1) in self.installed
+            and profile_id(DEFAULT, 1) not in self.installed
+        ):
+            # What the controller takes for the standing limit is about to be cleared.
+            self.forget_limits()
+
+    def forget_limits(self) -> None:
+        self.controller.forget_limits(self.name, self.now)
+
+    def book_clock_error(self) -> None:
+        self.controller.set_clock_error(self.name, self.clock.error_s, self.now)
+        self._judge_clock()
+        if self.abilities is not None:
+            self.announce()
+
+    def saved(self) -> dict[str, Any]:
+        return {
+            "dialect": self.dialect.saved(),
+            "clock_error_s": self.clock.error_s,
+            "installed": [list(entry) for entry in self.installed.items()],
+            "standing_a": [list(entry) for entry in self.standing_a.items()],
+            "is_adopted": self.is_adopted,
+            "is_swept": self.is_swept,
+            "is_released": self.is_released,
+        }
+
+    def _judge_clock(self) -> None:
+        most_s = min(self.site.control.lease_s / 4, _MOST_CLOCK_ERROR_S)
+        self.dialect.trusts_clock = abs(self.clock.error_s) <= most_s

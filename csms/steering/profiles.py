@@ -1,0 +1,78 @@
+"""Words a limit as a SetChargingProfile request."""
+
+import math
+
+from csms.ocpp.times import format_time
+from csms.steering.messages import Payload
+from csms.steering.shapes import DEFAULT, MAX, TX, Purpose, Shape
+from scheduler.control.messages import SetLimit
+from scheduler.control.schedule import Schedule
+from scheduler.site.grid import TOLERANCE, Connector
+
+BACKDATE_S = 300
+"""An absolute profile starts this early, since one that has not started limits nothing."""
+
+# Fixed ids make each profile replace our last one, even after its level has changed. They are
+# far from the small numbers that people type.
+_FIRST_ID = {DEFAULT: 4100, TX: 4200, MAX: 4300}
+
+
+def profile_id(purpose: Purpose, connector: int) -> int:
+    return _FIRST_ID[purpose] + connector
+
+
+def purpose_of(limit: SetLimit, shape: Shape) -> Purpose:
+    return DEFAULT if shape.purpose == TX and limit.session is None else shape.purpose
+
+
+def set_charging_profile(
+    limit: SetLimit, connector: Connector, shape: Shape, now: float, clock_error_s: float = 0
+) -> Payload:
+    """The profile never expires, and every rounding in it is towards less current."""
+    purpose, schedule = purpose_of(limit, shape), limit.schedule
+    kind = shape.kind or _natural_kind(purpose, schedule)
+    backdated_s = max(math.floor(now + min(clock_error_s, 0)) - BACKDATE_S, 0)
+    start_s = backdated_s if kind == "Absolute" else 0
+    periods = [
+        {"startPeriod": offset_s, **_rate(amps, limit, connector, shape)}
+        for offset_s, amps in _levels(schedule, start_s)
+    ]
+    wording: Payload = {"chargingRateUnit": shape.unit, "chargingSchedulePeriod": periods}
+    if kind == "Absolute":
+        wording["startSchedule"] = format_time(start_s)
+    profile: Payload = {
+        "chargingProfileId": profile_id(purpose, connector.id.number),
+        "stackLevel": shape.level,
+        "chargingProfilePurpose": purpose,
+        "chargingProfileKind": kind,
+        "chargingSchedule": wording,
+    }
+    if purpose == TX and limit.session and limit.session.removeprefix("-").isdecimal():
+        profile["transactionId"] = int(limit.session)
+    number = 0 if purpose == MAX else connector.id.number
+    return {"connectorId": number, "csChargingProfiles": profile}
+
+
+def _natural_kind(purpose: Purpose, schedule: Schedule) -> str:
+    if schedule.step_s is not None:
+        return "Relative" if schedule.from_car_start else "Absolute"
+    # A default may stand for years, so it had better not depend on the charger's clock.
+    return "Absolute" if purpose == TX else "Relative"
+
+
+def _levels(schedule: Schedule, start_s: int) -> list[tuple[int, float]]:
+    first_a, then_a, step_s, _ = schedule
+    if step_s is None or first_a == then_a:
+        return [(0, first_a)]
+    step_s = math.floor(step_s) if then_a < first_a else math.ceil(step_s)
+    return [(0, first_a), (step_s - start_s, then_a)] if step_s > start_s else [(0, then_a)]
+
+
+def _rate(amps: float, limit: SetLimit, connector: Connector, shape: Shape) -> Payload:
+    if shape.unit == "A":
+        return {"limit": math.floor(amps + TOLERANCE)}
+    if connector.is_dc:
+        return {"limit": math.floor(connector.watts(amps, len(connector.terminals)) + TOLERANCE)}
+    # Converted for one phase, a power cannot make any car draw more than `amps`.
+    phases = min(limit.phases or 1, len(connector.terminals))
+    return {"limit": math.floor(connector.watts(amps, phases) + TOLERANCE), "numberPhases": phases}

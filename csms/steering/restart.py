@@ -1,0 +1,84 @@
+"""Starts a transaction again on a charger that ends it when told to give 0 A."""
+
+import math
+from dataclasses import dataclass
+
+from csms.steering.link import Link
+from csms.steering.scripts import Request, Script
+from scheduler.control.messages import Presence, SetLimit
+from scheduler.site.grid import ConnectorId
+
+_LONGEST_TAG = 20
+
+
+@dataclass(slots=True)
+class _Socket:
+    tag: str | None = None
+    """Of the car that has been plugged in without a break since it started a transaction."""
+    is_offered: bool | None = None
+    """Whether the standing limit lets a new transaction charge."""
+    is_held: bool = False
+    """The last limit for the transaction was 0."""
+    restarts: int = 0
+
+
+class Restarts:
+    """A tag is used again only for the same car, so it is forgotten on any doubt of that."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._sockets = {connector.id: _Socket() for connector in link.connectors}
+
+    def tag_used(self, connector: ConnectorId, tag: str) -> None:
+        socket = self._sockets[connector]
+        socket.tag, socket.is_held = tag[:_LONGEST_TAG], socket.is_offered is False
+
+    def forget(self, connector: ConnectorId) -> None:
+        self._sockets[connector] = _Socket(is_offered=self._sockets[connector].is_offered)
+
+    def is_held(self, connector: ConnectorId) -> bool:
+        socket = self._sockets[connector]
+        return socket.is_held and socket.tag is not None
+
+    def limit_issued(self, limit: SetLimit) -> None:
+        """The stop may arrive before the answer to the limit that caused it."""
+        if not limit.schedule.first_a and self._governs_car(limit):
+            self._sockets[limit.connector].is_held = True
+
+    def limit_accepted(self, limit: SetLimit) -> None:
+        socket = self._sockets[limit.connector]
+        if limit.session is None:
+            socket.is_offered = limit.schedule.first_a > 0
+        if limit.schedule.first_a and self._governs_car(limit):
+            socket.is_held = False
+
+    def watch(self, connector: ConnectorId) -> Script[None]:
+        link, controller = self._link, self._link.controller
+        while True:
+            while not self._is_stopped(connector):
+                yield math.inf
+            socket = self._sockets[connector]
+            # The first wait lets news of an unplugging arrive. Longer ones spare the contactor.
+            wait_s = link.moment_s * 4 ** min(socket.restarts, 10)
+            yield from link.sleep(min(wait_s, link.site.control.turn_s))
+            if self._is_stopped(connector):
+                controller.status(connector, Presence.WAITING, link.now)
+            while self._is_stopped(connector) and not socket.is_offered:
+                yield math.inf
+            if self._is_stopped(connector) and socket is self._sockets[connector]:
+                socket.restarts += 1
+                payload = {"connectorId": connector.number, "idTag": socket.tag}
+                yield Request("RemoteStartTransaction", payload)
+
+    def _is_stopped(self, connector: ConnectorId) -> bool:
+        controller = self._link.controller
+        if not self.is_held(connector) or controller.session(connector) is not None:
+            return False
+        if controller.presence(connector) in (Presence.EMPTY, Presence.UNKNOWN):
+            self.forget(connector)
+        return self.is_held(connector)
+
+    def _governs_car(self, limit: SetLimit) -> bool:
+        session = self._link.controller.session(limit.connector)
+        inherits = not self._link.dialect.abilities.per_session
+        return session is not None and (limit.session == session or inherits)

@@ -1,0 +1,56 @@
+"""The shapes that a limit can be given in OCPP, and the order in which to try them."""
+
+from typing import Literal, NamedTuple
+
+from scheduler.site.model import DialectOverrides
+
+Purpose = Literal["TxProfile", "TxDefaultProfile", "ChargePointMaxProfile"]
+Kind = Literal["Absolute", "Relative"]
+Unit = Literal["A", "W"]
+
+TX: Purpose = "TxProfile"
+DEFAULT: Purpose = "TxDefaultProfile"
+MAX: Purpose = "ChargePointMaxProfile"
+
+
+class Shape(NamedTuple):
+    purpose: Purpose
+    """What holds a running car's limit. With `TX`, a default stands behind it for the next car."""
+    kind: Kind | None
+    """`None` uses both kinds and two periods, as leases need. Any other has one period."""
+    unit: Unit
+    level: int
+
+
+_PURPOSES: tuple[Purpose, ...] = (TX, DEFAULT, MAX)
+_FORMS: tuple[tuple[Purpose, Kind | None], ...] = (
+    (TX, None),
+    (TX, "Relative"),
+    (TX, "Absolute"),
+    (DEFAULT, "Relative"),
+    (DEFAULT, "Absolute"),
+    (MAX, "Absolute"),
+    (MAX, "Relative"),
+)
+
+
+def ladder(stated: DialectOverrides, *, connectors: int, is_dc: bool) -> list[Shape]:
+    """Every shape worth trying, from the one that fits what is `stated` down to the poorest."""
+    purposes = _PURPOSES[_PURPOSES.index(stated.purpose or TX) :]
+    if connectors > 1:
+        # One ChargePointMaxProfile cannot give several connectors a limit each.
+        purposes = tuple(purpose for purpose in purposes if purpose != MAX) or (DEFAULT,)
+    takes_leases = stated.kind is None and stated.periods != 1
+    forms = [form for form in _FORMS if form[0] in purposes and (form[1] or takes_leases)]
+    if stated.kind is not None:
+        forms.sort(key=lambda form: form[1] != stated.kind)
+
+    units: list[Unit] = ["W"] if is_dc else ["W", "A"] if stated.unit == "W" else ["A", "W"]
+    if stated.unit is None:
+        shapes = [Shape(*form, unit, 0) for form in forms for unit in units]
+    else:
+        # A passing refusal must not move a charger to a unit that it is known not to want.
+        shapes = [Shape(*form, unit, 0) for unit in units for form in forms]
+    if stated.stack_level:
+        shapes.insert(0, shapes[0]._replace(level=stated.stack_level))
+    return shapes
