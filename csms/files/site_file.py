@@ -1,5 +1,6 @@
 """Reads site files. Every mistake is reported with its file, line, cause and likely fix."""
 
+import logging
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from scheduler.site.model import Site
 MAX_SITE_BYTES = 2 * MEGABYTE
 
 _SUFFIXES = (".toml", ".toml.gz")
+
+_log = logging.getLogger(__name__)
 
 
 def load_site(path: Path | str) -> Site:
@@ -65,7 +68,10 @@ def _files_in(folder: Path) -> list[Path]:
 class _SiteFile:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._toml = TomlText(read_text(path, max_bytes=MAX_SITE_BYTES))
+        text = read_text(path, max_bytes=MAX_SITE_BYTES)
+        for note in text.notes:
+            _log.warning("%s", note)
+        self._toml = TomlText(text)
         if not self._toml.data:
             raise InputError(f"{path}: is empty. `fusewise init` writes a starter file.")
         stem = path.with_suffix("").stem if path.suffix.lower() == ".gz" else path.stem

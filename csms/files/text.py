@@ -29,6 +29,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb18030", "cp949"]
 
 
@@ -81,7 +83,8 @@ def decode_text(data: bytes, source: str, *, max_bytes: int) -> Text:
     # DOS tools end a file with Ctrl-Z, and files that were joined keep each part's mark.
     content = content.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in content:
-        raise InputError(f"{source}: is not a text file.")
+        line = content.partition("\x00")[0].count("\n") + 1
+        raise InputError(f"{source}, line {line}: has a zero byte, so it is damaged or not text.")
     content = re.sub(r"\r\r?\n|\r", "\n", content)
     return Text(unicodedata.normalize("NFC", content), source, guess)
 
@@ -113,8 +116,16 @@ def _decode(data: bytes, source: str) -> tuple[str, str | None]:
             raise InputError(
                 f"{source}, line {line}: is not valid {marked.upper()}. Save it again as UTF-8."
             ) from None
+    # A code page hardly ever forms valid UTF-8 by chance, so this is UTF-8 with stray bytes.
+    mixed = data.decode("utf-8", "surrogateescape")
+    if len(_BEYOND_ASCII.findall(mixed)) > 2 * len(_STRAY_BYTE.findall(mixed)):
+        return _STRAY_BYTE.sub(_as_cp1252, mixed), "UTF-8 mixed with cp1252"
     guess = _guess_code_page(data)
     return data.decode(guess, "replace"), guess
+
+
+def _as_cp1252(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _marked_encoding(data: bytes) -> str | None:
