@@ -9,7 +9,13 @@ from typing import Any
 import orjson
 
 from csms.ocpp.errors import ErrorCode
-from csms.ocpp.limits import MAX_MENDED_BYTES, MAX_MESSAGE_ID_CHARS, MAX_NESTING, MAX_VALUES
+from csms.ocpp.limits import (
+    MAX_MEMBERS,
+    MAX_MENDED_BYTES,
+    MAX_MESSAGE_ID_CHARS,
+    MAX_NESTING,
+    MAX_VALUES,
+)
 from csms.ocpp.values import Payload, Vocabulary, as_integer, as_text
 
 CALL, CALL_RESULT, CALL_ERROR = 2, 3, 4
@@ -85,10 +91,11 @@ def parse(data: bytes) -> Frame:
     if not isinstance(parts, list) or len(parts) < 2:
         return Malformed("The frame is not a list with a type and a message id.")
 
-    kind, message_id = as_integer(parts[0]), parts[1]
+    kind = parts[0] if type(parts[0]) is int else as_integer(parts[0])
+    message_id = parts[1]
     if not _is_message_id(message_id):
         return Malformed("The message id is neither short text nor a whole number.")
-    third, fourth, *_ = (*parts[2:4], None, None)
+    third, fourth = (*parts, None, None)[2:4]
     if kind == CALL_ERROR:
         code = _ERROR_CODES.spelled(third) or ErrorCode.GENERIC_ERROR
         return CallError(message_id, code, as_text(fourth) or "")
@@ -111,8 +118,8 @@ def load_json(data: bytes) -> Any:
         value, is_mended = orjson.loads(data), False
     except orjson.JSONDecodeError:
         value, is_mended = _load_faulty_json(data), True
-    if len(data) > MAX_VALUES or data.count(b"[") + data.count(b"{") > MAX_NESTING:
-        _check_extent(value)  # Ordinary frames are too small to break either limit.
+    if len(data) > MAX_MEMBERS or data.count(b"[") + data.count(b"{") > MAX_NESTING:
+        _check_extent(value)  # Ordinary frames are too small to break these limits.
     return _made_writable(value) if is_mended else value
 
 
@@ -153,6 +160,8 @@ def _check_extent(value: object) -> None:
         containers = [item for item in level if type(item) is dict or type(item) is list]
         if not containers:
             return
+        if max(map(len, containers)) > MAX_MEMBERS:
+            raise ValueError(f"A list or object has more than {MAX_MEMBERS} members.")
         count += sum(map(len, containers))
         if count > MAX_VALUES:
             raise ValueError(f"The frame holds more than {MAX_VALUES} values.")

@@ -89,8 +89,10 @@ def _measure(
     timestamp: float | None, samples: list[Any], phases: int, nominal_v: float
 ) -> Measurement | None:
     labels, found, signed = _best_samples(samples)
-    if any(label.at_inlet for label in labels.values()):
-        _drop_inlet_beside_outlet(labels, found)
+    for label in labels.values():
+        if label.at_inlet:
+            _drop_inlet_beside_outlet(labels, found)
+            break
     lead = labels.get(ENERGY) or next(iter(labels.values()), None)
     if lead is None:
         if not signed:
@@ -145,8 +147,11 @@ def _best_samples(
 
         quantity, phase, scale, lowest, highest, rank, context, _ = label
         raw = get("value")
-        number = None if quantity == SIGNED else _number(raw)
-        if number is None:
+        try:
+            number = float(raw) if type(raw) is str else as_number(raw)
+        except ValueError:
+            number = as_number(raw)
+        if number is None or quantity == SIGNED:
             text = as_verbatim(raw)
             if text and (quantity == SIGNED or text.startswith(_SIGNED_PREFIXES)):
                 signed.append((context, text))
@@ -164,15 +169,6 @@ def _best_samples(
             continue
         found[quantity][phase] = number if number > 0 else 0.0
     return labels, found, signed
-
-
-def _number(raw: object) -> float | None:
-    if type(raw) is str:
-        try:
-            return float(raw)
-        except ValueError:
-            pass
-    return as_number(raw)
 
 
 def _learn_label(key: tuple[object, ...]) -> Label | None:
@@ -205,7 +201,7 @@ def _total(by_phase: _ByPhase | None) -> float | None:
 
 
 def _highest(by_phase: _ByPhase | None) -> float | None:
-    return max(value for value in by_phase if value is not None) if by_phase else None
+    return max(filter(None, by_phase), default=0.0) if by_phase else None
 
 
 def _terminal_currents(

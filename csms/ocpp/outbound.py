@@ -1,6 +1,7 @@
 """What a central system may send, checked against the official schemas in the `ocpp` package."""
 
 import json
+import re
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
@@ -57,6 +58,7 @@ _COMPLAINTS = {
     "format": "must be a time with a zone, such as 2026-03-02T08:00:00Z",
 }
 
+_RFC_3339 = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)")
 _formats = FormatChecker(formats=())
 
 
@@ -64,7 +66,7 @@ _formats = FormatChecker(formats=())
 def _is_time(value: object) -> bool:
     if not isinstance(value, str):
         return True
-    return value[10:11] == "T" and datetime.fromisoformat(value).tzinfo is not None
+    return bool(_RFC_3339.fullmatch(value) and datetime.fromisoformat(value))
 
 
 def _multiple_of(_: Validator, step: float, value: object, __: object) -> Iterator[ValidationError]:

@@ -52,7 +52,10 @@ def _read(value: object) -> datetime:
     if parts := _NUMERIC.fullmatch(text):
         clock = int(parts["h"]), int(parts["m"]), min(int(parts["s"] or 0), 59)  # Leap seconds.
         return datetime(*_date(parts), *clock, tzinfo=_zone(parts))
-    return parsedate_to_datetime(text)
+    moment = parsedate_to_datetime(text)
+    if moment.tzinfo is None and text[-1].isalpha():
+        raise ValueError("unknown zone")
+    return moment
 
 
 def _date(parts: re.Match[str]) -> tuple[int, int, int]:

@@ -75,7 +75,9 @@ def as_integer(value: object) -> int | None:
         if number is None or not number.is_integer():
             return None
         value = int(number)
-    return max(-_INT64_MAX, min(value, _INT64_MAX))
+    if -_INT64_MAX <= value <= _INT64_MAX:
+        return value
+    return _INT64_MAX if value > 0 else -_INT64_MAX
 
 
 def as_connector(value: object) -> int | None:

@@ -232,6 +232,7 @@ async def test_a_flood_is_held_at_the_rate_while_others_are_served(central, monk
     assert await other.ask() == [3, "m", {}]
     assert len(link.messages) < 100
     link.connection.close()
+    link.connection.socket.transport.abort()
 
 
 async def test_stopping_sends_the_replies_that_are_owed_first(central):

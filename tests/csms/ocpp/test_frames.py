@@ -1,7 +1,7 @@
 import pytest
 
 from csms.ocpp.frames import Call, CallError, CallResult, Malformed, encode, parse
-from csms.ocpp.limits import MAX_NESTING, MAX_VALUES, Allowance
+from csms.ocpp.limits import MAX_MEMBERS, MAX_NESTING, MAX_VALUES, Allowance
 
 
 @pytest.mark.parametrize(
@@ -79,9 +79,17 @@ def test_deep_nesting_is_refused_with_the_limit(depth):
     assert f"{MAX_NESTING} levels" in frame.cause
 
 
-def test_too_many_values_are_refused_with_the_limit():
-    frame = parse(b'[2,"m","MeterValues",{"meterValue":[' + b"0," * MAX_VALUES + b"0]}]")
-    assert (frame.id, frame.cause) == ("m", f"The frame holds more than {MAX_VALUES} values.")
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        ([0] * (MAX_MEMBERS + 1), f"more than {MAX_MEMBERS} members"),
+        ([[0] * 1000] * (MAX_VALUES // 1000), f"more than {MAX_VALUES} values"),
+    ],
+)
+def test_too_many_values_are_refused_with_the_limit(data, cause):
+    frame = parse(encode(Call("m", "DataTransfer", {"data": data})))
+    assert frame.id == "m"
+    assert cause in frame.cause
 
 
 def test_nesting_at_the_limit_and_brackets_in_text_pass():

@@ -110,6 +110,7 @@ def test_a_time_is_read_in_any_clear_spelling(spelling):
         "03/04/2025 09:10",
         "0000-00-00T00:00:00Z",
         "2025-03-14 9:10 IST",
+        "14 Mar 2025 09:10 IST",
     ],
 )
 def test_a_time_that_needs_a_guess_is_unknown(spelling):
