@@ -44,6 +44,9 @@ class Dialect:
         self._refusals = 0
         self._has_run_out = False
         self._ladder: list[Shape] = []
+        self._shape: Shape
+        self._worked: set[Purpose]
+        self._unit_has_worked: bool
         self._restate()
         if saved.get("top") == list(self._ladder[0]) and Shape(*saved["shape"]) in self._ladder:
             self._shape = Shape(*saved["shape"])
@@ -160,7 +163,7 @@ class Dialect:
             self._start_at_top()
 
     def _start_at_top(self) -> None:
-        self._shape: Shape = self._ladder[0]
-        self._worked: set[Purpose] = set()
-        self._unit_has_worked: bool = False
+        self._shape = self._ladder[0]
+        self._worked = set()
+        self._unit_has_worked = False
         self._refusals = 0

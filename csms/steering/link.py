@@ -38,7 +38,7 @@ class Link:
         self.dialect = Dialect(self.site.chargers[name], saved.get("dialect"))
         self.clock = ClockWatch(saved.get("clock_error_s", 0.0))
         self.installed: dict[int, str | None] = dict(saved.get("installed", ()))
-        """The ids of our profiles that may be on the charger, each with its session if it has one."""
+        """Our profiles that may be on the charger: the id of each, and its session if any."""
         self.standing_a: dict[int, float] = dict(saved.get("standing_a", ()))
         """By connector, the most that our standing profile allows, where that is certain."""
         self.is_adopted: bool = saved.get("is_adopted", False)

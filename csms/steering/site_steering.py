@@ -168,7 +168,10 @@ class SiteSteering:
         shares_a = fallbacks(self.controller.grid).share_a
         return [
             Release(
-                *connector.id, shares_a[connector.id], release_state(line.link, line.is_connected)
+                line.link.name,
+                connector.id.number,
+                shares_a[connector.id],
+                release_state(line.link, line.is_connected),
             )
             for line in map(self._lines.__getitem__, self._named(chargers))
             for connector in line.link.connectors
