@@ -98,10 +98,12 @@ class SiteSteering:
         if tag:
             self._lines[connector.charger].restarts.tag_used(connector, tag)
 
-    def clock_sample(self, charger: str, charger_time_s: float, now: float) -> None:
-        """A timestamp that the charger meant as the present, though it may have been queued."""
-        if self._lines[charger].link.clock.sample(charger_time_s, now):
+    def clock_sample(self, charger: str, charger_time_s: float, now: float) -> float:
+        """Learn from a timestamp that may have been queued, and say how many seconds old it is."""
+        clock = self._lines[charger].link.clock
+        if clock.sample(charger_time_s, now):
             self._use(charger, now).link.book_clock_error()
+        return max(0.0, now + clock.error_s - charger_time_s)
 
     def step(self, now: float) -> list[Call | MakePlan | Alert]:
         """At most one call a charger is out at a time. If this raises, the next step catches up."""
