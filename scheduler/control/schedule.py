@@ -15,3 +15,10 @@ class Schedule(NamedTuple):
     @classmethod
     def plain(cls, amps: float) -> "Schedule":
         return cls(amps, amps)
+
+    def level_a(self, now: float, car_since_s: float | None = None) -> float:
+        """The limit on a correct clock, for a car that started then or else is starting now."""
+        if self.step_s is None:
+            return self.first_a
+        origin_s = (now if car_since_s is None else car_since_s) if self.from_car_start else 0
+        return self.then_a if now >= origin_s + self.step_s else self.first_a

@@ -1,0 +1,72 @@
+"""The ledger's one rule: a schedule may be sent if it is a cut, or if it fits."""
+
+from enum import Enum, auto
+
+from scheduler.control.book import Reach, Slot
+from scheduler.control.ledger import Ledger
+from scheduler.control.messages import Presence
+from scheduler.control.outlet import Outlet
+from scheduler.control.schedule import Schedule
+
+
+class Admission(Enum):
+    CUT = auto()
+    FITS = auto()
+
+
+def admission(
+    ledger: Ledger, outlet: Outlet, slot: Slot, schedule: Schedule, now: float
+) -> Admission | None:
+    """In each window, the schedule must be a cut or fit beside all the other bookings."""
+    new, olds = outlet.reach_of([schedule], now), replaced(outlet, slot, now)
+    is_near_cut = new.near_a <= outlet.lowest_a or all(
+        _is_no_higher(schedule, new, old, now) for old in olds
+    )
+    is_far_cut = new.far_a <= max(outlet.lowest_a, min(old.then_a for old in olds))
+    if is_near_cut and is_far_cut:
+        return Admission.CUT
+    connector, footprint = outlet.connector.id, outlet.footprint(slot)
+    near_a = outlet.booked_a(slot, new.near_a, as_fallback=schedule.from_car_start)
+    if not is_near_cut and near_a > ledger.near.room_a(connector, footprint):
+        return None
+    far_a = outlet.booked_a(slot, new.far_a, as_fallback=True)
+    if not is_far_cut and far_a > ledger.far.room_a(connector, footprint):
+        return None
+    return Admission.FITS
+
+
+def replaced(outlet: Outlet, slot: Slot, now: float) -> list[Schedule]:
+    """Every schedule that may be in force in this slot's place.
+
+    A cut must be below them all. Being below the booking is not enough: a charger that is booked
+    at its worst may really be at 0 A, and then anything more is a raise.
+    """
+    if slot is outlet.session and not outlet.session_may_be_empty:
+        return slot.possible
+    own = slot.possible if slot is outlet.session else []
+    if outlet.standing.possible:
+        return [*own, *outlet.standing.possible]
+    return [*own, Schedule.plain(_evident_a(outlet, now) if slot is outlet.car_slot else 0)]
+
+
+def _evident_a(outlet: Outlet, now: float) -> int:
+    """A limit that we never set is at least what the car draws."""
+    if currents_a := outlet.fresh_currents_a(now):
+        draw_a = round(max(amps or 0 for amps in currents_a))
+        return max(draw_a, outlet.min_a) if draw_a else 0
+    return outlet.min_a if outlet.presence is Presence.CHARGING else 0
+
+
+def lowest_level_a(schedule: Schedule, now: float) -> float:
+    """The lowest that a schedule can be from now on."""
+    has_stepped = not schedule.from_car_start and (schedule.step_s or now) <= now
+    return schedule.then_a if has_stepped else min(schedule.first_a, schedule.then_a)
+
+
+def _is_no_higher(new: Schedule, new_reach: Reach, old: Schedule, now: float) -> bool:
+    if new_reach.near_a <= lowest_level_a(old, now):
+        return True
+    if new.step_s is None or old.step_s is None or new.from_car_start != old.from_car_start:
+        return False
+    steps_in_time = new.step_s <= old.step_s if old.first_a > old.then_a else new.step_s >= old.step_s
+    return steps_in_time and new.first_a <= old.first_a and new.then_a <= old.then_a

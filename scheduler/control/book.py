@@ -1,0 +1,110 @@
+"""The schedules that one connector may be holding, and how high they reach."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from scheduler.control.messages import SetLimit
+from scheduler.control.schedule import Schedule
+from scheduler.site.model import Control
+
+INSTANT_S = 1e-3
+"""Times this close are the same time, whatever rounding did to them."""
+
+
+class Reach(NamedTuple):
+    """The highest limit now, in the near window (now included), and at any time after it.
+
+    The near window lasts until a lease given now has run out and the car has followed.
+    """
+
+    now_a: float = 0
+    near_a: float = 0
+    far_a: float = 0
+    until_s: float = math.inf
+    """When one of the three next changes."""
+
+
+class Timing(NamedTuple):
+    """How far from its stated time a charger may carry out a step."""
+
+    early_s: float = 0
+    late_s: float = 0
+
+
+NO_TIMING = Timing(math.inf, math.inf)
+
+
+def reach(
+    schedules: Iterable[Schedule],
+    now: float,
+    control: Control,
+    timing: Timing,
+    car_since_s: float | None = None,
+) -> Reach:
+    """`car_since_s` is the earliest that a car may have started, or `None` if we would know."""
+    now_a = near_a = far_a = 0.0
+    until_s, window_s = math.inf, control.lease_s + control.settle_s
+    for first_a, then_a, step_s, from_car_start in schedules:
+        begins_s, ends_s, moments = -math.inf, math.inf, list[float]()
+        if step_s is None or timing is NO_TIMING:
+            pass
+        elif not from_car_start:
+            begins_s, ends_s = step_s - timing.early_s, step_s + timing.late_s + control.settle_s
+            moments = [ends_s, ends_s - window_s] if first_a > then_a else []
+            moments += [begins_s, begins_s - window_s + 2 * INSTANT_S] if first_a < then_a else []
+        elif car_since_s is None:
+            # A charger that stayed quiet for longer than this would count as silent.
+            begins_s = now - control.silence_s + step_s
+        else:
+            begins_s = car_since_s + step_s
+            moments = [begins_s, begins_s - window_s + 2 * INSTANT_S]
+        lasting_a = first_a if ends_s > now else 0
+        now_a = max(now_a, lasting_a, then_a if begins_s <= now else 0)
+        near_a = max(near_a, lasting_a, then_a if begins_s < now + window_s - INSTANT_S else 0)
+        far_a = max(far_a, then_a, first_a if ends_s > now + window_s + INSTANT_S else 0)
+        for moment_s in moments:
+            if now < moment_s < until_s:
+                until_s = moment_s
+    return Reach(now_a, near_a, far_a, until_s)
+
+
+@dataclass(slots=True)
+class Slot:
+    """One place for a schedule in a charger: the session's own, or the standing one."""
+
+    possible: list[Schedule] = field(default_factory=list)
+    """Any of these may be there. An accepted schedule replaces them all."""
+    confirmed: Schedule | None = None
+    """The last one that was accepted."""
+    is_certain: bool = False
+    """`confirmed` is there, and nothing else."""
+    phases: int | None = None
+    """The phase count that `confirmed` was worded for."""
+    pinned_a: float | None = None
+    """The most that an operator's own profile here allows. We then leave the slot alone."""
+    in_flight: SetLimit | None = None
+    sent_s: float = 0
+    failures: int = 0
+    retry_s: float = 0
+
+    @property
+    def schedules(self) -> list[Schedule]:
+        return [*self.possible, self.in_flight.schedule] if self.in_flight else self.possible
+
+    def confirm(self, command: SetLimit) -> None:
+        self.possible, self.confirmed = [command.schedule], command.schedule
+        self.phases, self.is_certain, self.failures = command.phases, True, 0
+
+    def doubt(self, schedule: Schedule) -> None:
+        """`schedule` may be there as well."""
+        self.is_certain = False
+        if schedule not in self.possible:
+            self.possible = [*_without_outdated(self.possible, schedule), schedule]
+
+
+def _without_outdated(schedules: list[Schedule], newest: Schedule) -> list[Schedule]:
+    """Of unanswered renewals, only the first and the newest bound the rest."""
+    alike = [old for old in schedules if old[:2] == newest[:2] and old[3] == newest[3]]
+    return [old for old in schedules if old not in alike[1:]]

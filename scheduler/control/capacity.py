@@ -1,0 +1,80 @@
+"""The room that is left for the cars that can be steered, and for fallbacks."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from scheduler.control.ledger import Ledger, Load
+from scheduler.control.outlet import Outlet
+from scheduler.site.grid import Currents, Footprint, Grid
+from scheduler.site.room import Room
+
+
+def far_capacity(grid: Grid) -> list[float]:
+    """Imbalance depends on which cars happen to draw, so nothing can promise it for later."""
+    capacity = grid.capacity(overbooking=grid.site.control.overbooking)
+    pairs = zip(grid.bounds, capacity, strict=True)
+    return [math.inf if bound.kind == "imbalance" else left for bound, left in pairs]
+
+
+def near_capacity(
+    grid: Grid, other_load: Mapping[str, Currents], outlets: Iterable[Outlet], now: float
+) -> list[float]:
+    """A phase may carry more than its imbalance limit by what the other phase is seen to carry."""
+    capacity = grid.capacity(other_load, grid.site.control.overbooking)
+    rows = [(index, bound) for index, bound in enumerate(grid.bounds) if bound.kind == "imbalance"]
+    for index, bound in rows:
+        other_a = other_load[bound.owner]
+        capacity[index] += other_a[bound.against_phase] - other_a[bound.phase]
+    for outlet in outlets if rows else ():
+        if outlet.car and (currents_a := outlet.fresh_currents_a(now)):
+            draw_a = outlet.connector.to_grid(min(a or 0, outlet.car.limit_a) for a in currents_a)
+            for index, bound in rows:
+                if bound.owner in outlet.connector.circuits and None not in currents_a:
+                    capacity[index] += max(0, int(draw_a[bound.against_phase] - draw_a[bound.phase]))
+    return capacity
+
+
+def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
+    """Give each connector its share if there is room for it, and return those that changed.
+
+    The shares all fit together, until a charger is booked for more than its own: one that was
+    never seen, that ignores limits, or that cannot hold a lease.
+    """
+    room, takers = Room(ledger.far.capacity), []
+    for outlet in outlets:
+        if outlet.is_reserved:
+            take(room, ledger.far.load_of(outlet.connector.id))
+        elif outlet.link.is_timed:
+            takers.append(outlet)
+        else:
+            room.take(outlet.footprint(outlet.standing), _cost_a(outlet, outlet.min_a))
+    changed = []
+    for outlet in sorted(takers, key=lambda outlet: (not outlet.lowest_a, not outlet.fallback_a)):
+        footprint, least_a = outlet.footprint(outlet.standing), standing_a(outlet)
+        room.take(footprint, least_a)
+        fits = room.try_take(footprint, max(0, _cost_a(outlet, 0) - least_a))
+        if outlet.fallback_a != (fallback_a := outlet.share_a if fits else 0):
+            outlet.fallback_a = fallback_a
+            changed.append(outlet)
+    return changed
+
+
+def standing_a(outlet: Outlet) -> float:
+    """What a steerable connector holds on to even with no car: a pin, or a floor."""
+    if outlet.standing.pinned_a is not None:
+        return outlet.booked_a(outlet.standing, outlet.any_reach.near_a, as_fallback=True)
+    return outlet.booked_a(outlet.standing, outlet.lowest_a, as_fallback=True)
+
+
+def far_footprint(footprint: Footprint, grid: Grid) -> Footprint:
+    """The same costs in the far window's rows, which follow the near ones in a joint room."""
+    return tuple((index + len(grid.bounds), cost) for index, cost in footprint)
+
+
+def take(room: Room, load: Load, offset: int = 0) -> None:
+    for index, amount in load.items():
+        room.left[index + offset] -= amount
+
+
+def _cost_a(outlet: Outlet, least_a: int) -> float:
+    return outlet.booked_a(outlet.standing, max(outlet.share_a, least_a), as_fallback=True)

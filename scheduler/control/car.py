@@ -1,0 +1,86 @@
+"""The car at a connector: what it needs, what it has had, and whether it is awake."""
+
+from dataclasses import dataclass, field
+
+from scheduler.control.book import INSTANT_S
+from scheduler.control.expectation import Expectation
+from scheduler.control.messages import Needs
+from scheduler.planning.problem import Traits
+from scheduler.planning.sweep import FULL_WH
+
+
+@dataclass(slots=True)
+class Car:
+    session: str | None
+    """`None` before its session starts, or if the start never reached us."""
+    arrived_s: float
+    since_s: float | None
+    """The earliest that it may have started. `None` while it only waits to start."""
+    needs: Needs = field(default_factory=Needs)
+    traits: Traits = field(default_factory=Traits)
+    expectation: Expectation = field(default_factory=Expectation)
+    delivered_wh: float = 0
+
+    target_a: int | None = None
+    """What the allocator last gave it."""
+    blocker: int | None = None
+    """The bound that kept it from more."""
+    slack_a: int = 0
+    """A change of limit this small is not worth a write of its own."""
+    raise_wanted_s: float | None = None
+
+    limit_a: int = 0
+    """What its charger last accepted for it."""
+    changed_s: float = 0
+    raised_s: float = 0
+    switched_s: float | None = None
+    """When it was last started or paused."""
+
+    quiet_since_s: float | None = None
+    """Since when it has taken nothing of what it is offered."""
+    idle_since_s: float | None = None
+    naps: int = 0
+    """How many offers in a row it has left untouched."""
+    needs_higher_minimum: bool = False
+
+    @property
+    def has_its_energy(self) -> bool:
+        wanted_kwh = self.needs.energy_kwh
+        return wanted_kwh is not None and self.delivered_wh >= wanted_kwh * 1000 - FULL_WH
+
+    def has_deadline(self, now: float) -> bool:
+        """Its driver named a departure, and that is still to come."""
+        return self.needs.departure_s is not None and self.needs.departure_s > now
+
+    def is_warm(self, now: float, warm_up_s: float) -> bool:
+        return now - self.raised_s >= warm_up_s - INSTANT_S
+
+    def take_limit(self, limit_a: int, now: float) -> None:
+        if limit_a == self.limit_a:
+            return
+        if not (limit_a and self.limit_a):
+            self.switched_s, self.quiet_since_s = now, None
+        if limit_a > self.limit_a:
+            self.raised_s = now
+        self.limit_a, self.changed_s = limit_a, now
+
+    def see_quiet(self, now: float) -> bool:
+        """It takes nothing. Say whether that is news."""
+        is_news = self.limit_a > 0 and self.quiet_since_s is None
+        if is_news:
+            self.quiet_since_s = now
+        return is_news
+
+    def see_drawing(self) -> bool:
+        """It takes current. Say whether it has just woken up."""
+        has_woken = self.naps > 0
+        self.quiet_since_s, self.idle_since_s, self.naps = None, None, 0
+        if has_woken:
+            self.expectation.forget_maximum()
+        return has_woken
+
+    def falls_idle_s(self, warm_up_s: float) -> float | None:
+        """When it will have been quiet for a whole warm-up."""
+        if self.quiet_since_s is None or self.idle_since_s is not None:
+            return None
+        return max(self.quiet_since_s, self.raised_s) + warm_up_s

@@ -1,0 +1,172 @@
+"""One round of allocation: from the outlets' state to a target for each car."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+
+from scheduler.control.allocator import Claim, Shares, allocate
+from scheduler.control.capacity import far_footprint, standing_a, take
+from scheduler.control.car import Car
+from scheduler.control.ledger import Ledger
+from scheduler.control.outlet import Outlet
+from scheduler.control.steadiness import steady
+from scheduler.control.turns import Rank, place
+from scheduler.site.grid import Grid
+from scheduler.site.room import Room
+
+WAKING_A = 8
+"""Some cars take nothing at a lower limit."""
+
+
+class Round:
+    """The near window's rows come first in the room, then the far window's.
+
+    Only a limit that is no lease needs the far rows, since it lasts for ever.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        ledger: Ledger,
+        outlets: Iterable[Outlet],
+        uses_leases: Callable[[Outlet], bool],
+        now: float,
+        *,
+        is_starting_up: bool,
+    ) -> None:
+        self._grid, self._uses_leases, self._now = grid, uses_leases, now
+        self.room = Room([*ledger.near.capacity, *ledger.far.capacity])
+        self.steered: list[tuple[Outlet, Car]] = []
+        self.changed: list[Outlet] = []
+        """Those whose target is now another."""
+        self.next_s = math.inf
+        """When the outcome may change although nothing happens."""
+        for outlet in outlets:
+            if outlet.is_reserved:
+                self._reserve(outlet, ledger, is_starting_up)
+            else:
+                self._admit(outlet)
+
+    def drawable(self) -> list[float]:
+        """The near rows with no overbooking."""
+        spent = self._grid.site.control.overbooking - 1
+        rows = zip(self._grid.bounds, self.room.left, strict=False)
+        return [left - spent * bound.rating * (bound.kind == "fuse") for bound, left in rows]
+
+    def allocate(self, planned_a: Callable[[Outlet, Car], int | None]) -> None:
+        control, bounds = self._grid.site.control, self._grid.bounds
+        entries = []
+        for outlet, car in self.steered:
+            plan_a = planned_a(outlet, car)
+            can_pause = car.traits.can_pause and not outlet.lowest_a
+            where = place(car, plan_a, can_pause, self._now, control.turn_s)
+            entries.append((where, outlet, car, self._claim(outlet, car, where.rank, plan_a)))
+        entries.sort(key=lambda entry: entry[0][:2])
+        claims = [claim for where, _, _, claim in entries if where.rank is not Rank.ASLEEP]
+
+        draw_room = None
+        if control.overbooking > 1:
+            draw_room = Room([*self.drawable(), *(math.inf for _ in bounds)])
+        shares = Shares(self.room, draw_room)
+        allocate(claims, shares)
+        steady(claims, shares, [bound.rating for bound in bounds] * 2)
+
+        someone_waits = not all(claim.limit_a for claim in claims)
+        for where, outlet, car, claim in entries:
+            if someone_waits or where.rank >= Rank.FELL_IDLE:
+                self.next_s = min(self.next_s, where.until_s)
+            car.blocker = None if claim.blocker is None else claim.blocker % len(bounds)
+            car.slack_a = claim.slack_a
+            self._set_target(outlet, car, claim.limit_a)
+
+    def _reserve(self, outlet: Outlet, ledger: Ledger, is_starting_up: bool) -> None:
+        connector, link, car = outlet.connector.id, outlet.link, outlet.car
+        # Chargers are on their way back after a restart. Cutting others for their fallback now
+        # would be undone in a moment, and the ledger still allows no raise beside it.
+        is_expected = is_starting_up and not link.is_online
+        near = outlet.present_booking().load() if is_expected else ledger.near.load_of(connector)
+        take(self.room, near)
+        take(self.room, ledger.far.load_of(connector), len(self._grid.bounds))
+        if car is None:
+            return
+        if self._now < outlet.steered_from_s:
+            self._set_target(outlet, car, None)
+        elif outlet.trust.is_lost or not link.is_adopted:
+            self._set_target(outlet, car, max(outlet.min_a, car.traits.min_a))
+        else:
+            # What it was promised has gone to others, so it may keep only what it has.
+            promised_a = car.limit_a if car.target_a is None else car.target_a
+            self._set_target(outlet, car, min(promised_a, car.limit_a))
+
+    def _admit(self, outlet: Outlet) -> None:
+        footprint, held_a = outlet.footprint(outlet.standing), standing_a(outlet)
+        far_a = held_a
+        if outlet.fallback_a and self._uses_leases(outlet):
+            far_a = max(far_a, outlet.booked_a(outlet.standing, outlet.fallback_a, as_fallback=True))
+        if far_a:
+            self.room.take(footprint, held_a)
+            self.room.take(far_footprint(footprint, self._grid), far_a)
+        if (car := outlet.car) is None:
+            return
+        if self._now >= outlet.steered_from_s:
+            self.steered.append((outlet, car))
+        else:
+            self.room.take(footprint, max(0, outlet.bookings()[0].any_a - held_a))
+            self._set_target(outlet, car, None)
+
+    def _claim(self, outlet: Outlet, car: Car, rank: Rank, planned_a: int | None) -> Claim:
+        slot, expectation = outlet.car_slot, car.expectation
+        footprint, is_own = outlet.footprint(slot), slot is outlet.session
+        if not self._uses_leases(outlet):
+            footprint += far_footprint(footprint, self._grid)
+        min_a, useful_a = limits_a(outlet, car)
+        if min_a > outlet.min_a and self.room.most_a(footprint) < min_a + outlet.control.margin_a:
+            min_a = max(outlet.min_a, car.traits.min_a)
+        first_a = min(useful_a, max(planned_a or 0, waking_a(outlet) * outlet.is_worded_for_one_phase))
+        if car.target_a and not car.traits.can_vary:
+            first_a = useful_a = max(min_a, car.target_a)
+        is_measured = (
+            is_own
+            and bool(car.limit_a and expectation.excess_a)
+            and car.quiet_since_s is None
+            and self._now < outlet.fresh_until_s
+        )
+        return Claim(
+            footprint,
+            min_a,
+            useful_a,
+            max(min_a, outlet.connector.max_a),
+            rank.tier,
+            first_a,
+            follows_plan=planned_a is not None,
+            weight=car.needs.priority,
+            present_a=car.target_a or 0,
+            tried_a=expectation.tried_a if car.traits.can_vary and not car.naps else 0,
+            excess_a=expectation.excess_a if is_own else None,
+            margin_a=0 if is_measured else outlet.control.margin_a,
+            prepaid_a=standing_a(outlet),
+            expected_a=partial(expectation.expected_a, now=self._now),
+        )
+
+    def _set_target(self, outlet: Outlet, car: Car, target_a: int | None) -> None:
+        if target_a != car.target_a:
+            car.target_a = target_a
+            self.changed.append(outlet)
+
+
+def waking_a(outlet: Outlet) -> int:
+    """A limit at which any car that wants current takes some."""
+    phases = len(outlet.connector.terminals) if outlet.is_worded_for_one_phase else 1
+    return min(outlet.connector.max_a, max(WAKING_A, outlet.min_a * phases))
+
+
+def limits_a(outlet: Outlet, car: Car) -> tuple[int, int]:
+    """The lowest limit that the car charges at, and the highest that it has any use for."""
+    max_a = outlet.connector.max_a
+    min_a = max(outlet.min_a, car.traits.min_a, waking_a(outlet) * car.needs_higher_minimum)
+    min_a = min(min_a, max_a)
+    if car.naps or car.since_s is None:
+        has_drawn = car.expectation.has_drawn_at(min_a)
+        min_a = min_a if has_drawn else max(min_a, waking_a(outlet))
+        return min_a, min_a
+    return min_a, max(min_a, min(max_a, car.expectation.useful_a or max_a))

@@ -1,0 +1,38 @@
+"""Limits that end safely by themselves if the server never speaks again."""
+
+import math
+
+from scheduler.control.book import Timing
+from scheduler.control.schedule import Schedule
+from scheduler.site.model import Control
+
+
+def lease(limit_a: float, fallback_a: float, now: float, control: Control, timing: Timing) -> Schedule:
+    """A limit that steps to the fallback, on a whole second since chargers take no fractions.
+
+    One above the fallback ends within `lease_s`. One below it outlasts the wait, so that it rises
+    only after every higher one has ended.
+    """
+    if limit_a == fallback_a:
+        return Schedule.plain(limit_a)
+    if limit_a > fallback_a:
+        return Schedule(limit_a, fallback_a, math.floor(now + control.lease_s - timing.late_s))
+    step_s = now + control.wait_s + 0.75 * control.lease_s + timing.early_s
+    return Schedule(limit_a, fallback_a, math.ceil(step_s))
+
+
+def renewal_s(schedule: Schedule, control: Control, timing: Timing) -> float:
+    """When a lease has used half its time."""
+    if schedule.step_s is None or schedule.from_car_start:
+        return math.inf
+    if schedule.first_a < schedule.then_a:
+        return schedule.step_s - timing.early_s - control.wait_s - 0.25 * control.lease_s
+    # Any sooner, and rounding to the second could give the same lease again.
+    return schedule.step_s + timing.late_s - min(control.lease_s / 2, control.lease_s - 1)
+
+
+def default(lowest_a: float, fallback_a: float, control: Control) -> Schedule:
+    """The standing limit: a new car waits until every lease has ended, then gets the fallback."""
+    if fallback_a <= lowest_a:
+        return Schedule.plain(lowest_a)
+    return Schedule(lowest_a, fallback_a, math.ceil(control.wait_s), from_car_start=True)

@@ -1,0 +1,68 @@
+"""A site's meters: the other load that they show, and the alerts that they give rise to."""
+
+import math
+from collections.abc import Collection
+
+from scheduler.control.alerts import Alerts
+from scheduler.control.other_load import OtherLoad
+from scheduler.control.outlet import Outlet
+from scheduler.control.rotation import Finding, RotationCheck
+from scheduler.site.grid import Currents, Grid
+
+
+class Meters:
+    def __init__(self, grid: Grid, outlets: Collection[Outlet], alerts: Alerts, now: float) -> None:
+        self._site, self._alerts = grid.site, alerts
+        self._loads: dict[str, OtherLoad] = {}
+        self._rotations: dict[str, RotationCheck] = {}
+        self._stale: set[str] = set()
+        interval_s, declared_a = grid.site.control.meter_interval_s, grid.other_load()
+        for name, meter in grid.site.meters.items():
+            behind = [outlet for outlet in outlets if meter.circuit in outlet.connector.circuits]
+            load = OtherLoad(declared_a[meter.circuit], behind, meter.stale_s, interval_s, now)
+            self._loads[name] = load
+            self._rotations[name] = RotationCheck(behind, 1.5 * interval_s)
+
+    @property
+    def measured_a(self) -> dict[str, Currents]:
+        """By circuit. One whose meter is stale is left out, so that its declared load counts."""
+        meters = self._site.meters
+        return {meters[name].circuit: load.amps for name, load in self._loads.items() if load.amps}
+
+    @property
+    def due_s(self) -> float:
+        loads = (load for name, load in self._loads.items() if name not in self._stale)
+        return min((load.due_s for load in loads), default=math.inf)
+
+    def see(self, name: str, currents_a: Currents, now: float) -> None:
+        self._loads[name].see(currents_a, now)
+        self._stale.discard(name)
+        self._alerts.clear("meter-stale", name, f"Meter {name} reports again.")
+        if finding := self._rotations[name].see(currents_a, now):
+            self._report(name, finding)
+
+    def tick(self, now: float) -> None:
+        for name, load in self._loads.items():
+            load.tick(now)
+            if now >= load.stale_from_s:
+                self._stale.add(name)
+                self._alerts.raise_(
+                    "meter-stale",
+                    name,
+                    f"Meter {name} has not reported for {load.stale_s:g} s. Until it does, "
+                    f"{self._site.meters[name].circuit} is taken to carry its other_load_a.",
+                )
+
+    def _report(self, meter: str, finding: Finding) -> None:
+        connector, subject = finding.connector, str(finding.connector)
+        if finding.likely is None:
+            self._alerts.clear("wiring", subject, f"Meter {meter} agrees with {subject}'s wiring.")
+            return
+        declared = self._site.chargers[connector.charger].phases_of(connector.number)
+        self._alerts.raise_(
+            "wiring",
+            subject,
+            f"Meter {meter} contradicts the phase rotation of {subject}, which is declared as "
+            f"{', '.join(declared)}. It is likely wired {', '.join(finding.likely)}. "
+            "Check it, and correct phases in the site file.",
+        )

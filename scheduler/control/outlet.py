@@ -1,0 +1,197 @@
+"""All that the controller knows of one connector, and the worst case that follows from it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from scheduler.control.book import Reach, Slot, reach
+from scheduler.control.car import Car
+from scheduler.control.ledger import Booking
+from scheduler.control.link import Link
+from scheduler.control.messages import Presence
+from scheduler.control.schedule import Schedule
+from scheduler.control.trust import Trust
+from scheduler.site.grid import Connector, Footprint, Grid
+from scheduler.site.model import MIN_CURRENT_A, Control
+
+
+class Hold(NamedTuple):
+    """Limits that are gone, but that a car may still be following."""
+
+    car_a: float = 0
+    any_a: float = 0
+    until_s: float = 0
+
+
+@dataclass(slots=True, eq=False)
+class Outlet:
+    connector: Connector
+    grid: Grid
+    control: Control
+    link: Link
+    share_a: int
+    """Its fallback, if there is room for it."""
+    share_margin_a: float
+    fallback_a: int
+    """The fallback that there is room for at present."""
+
+    standing: Slot = field(default_factory=Slot)
+    session: Slot = field(default_factory=Slot)
+    session_may_be_empty: bool = True
+    """The car may have no limit of its own, and so be under the standing one."""
+    hold: Hold = field(default_factory=Hold)
+    trust: Trust = field(default_factory=Trust)
+
+    car: Car | None = None
+    presence: Presence | None = None
+    unseen_since_s: float | None = 0
+    """A car that we know nothing of may have come at any time since then."""
+    currents_a: tuple[float | None, ...] | None = None
+    read_s: float = -math.inf
+
+    car_reach: Reach = field(default_factory=Reach)
+    any_reach: Reach = field(default_factory=Reach)
+    is_reserved: bool = True
+    """It cannot be steered, so the others must live with its booking."""
+    due_s: float = 0
+
+    @property
+    def min_a(self) -> int:
+        return self.link.abilities.min_a if self.link.abilities else MIN_CURRENT_A
+
+    @property
+    def lowest_a(self) -> int:
+        """The lowest limit that its charger takes."""
+        abilities = self.link.abilities
+        return abilities.min_a if abilities and not abilities.can_pause else 0
+
+    @property
+    def car_slot(self) -> Slot:
+        """Where the limit for the present car goes."""
+        abilities, car = self.link.abilities, self.car
+        has_own = car and car.session and (abilities is None or abilities.per_session)
+        return self.session if has_own else self.standing
+
+    @property
+    def car_phases(self) -> int | None:
+        """How many phases a limit in watts may be spread over."""
+        if self.connector.is_dc or len(self.connector.terminals) == 1:
+            return len(self.connector.terminals)
+        terminals = self.car.expectation.terminals if self.car else None
+        return len(terminals) if terminals and self.car_slot is self.session else None
+
+    @property
+    def is_worded_for_one_phase(self) -> bool:
+        """Its limit is in watts that are safe on one phase, and so are too few for three."""
+        abilities = self.link.abilities
+        return abilities is not None and abilities.in_watts and self.car_phases is None
+
+    @property
+    def allowed_a(self) -> float:
+        """The highest limit that a car here may be following now."""
+        return max(self.car_reach.now_a, self.any_reach.now_a)
+
+    @property
+    def standing_since_s(self) -> float | None:
+        """The earliest that a car may have started under the standing limit."""
+        since_s = self.car.since_s if self.car and self.session_may_be_empty else None
+        if since_s is None or self.unseen_since_s is None:
+            return self.unseen_since_s if since_s is None else since_s
+        return min(since_s, self.unseen_since_s)
+
+    @property
+    def steered_from_s(self) -> float:
+        """When its car gets a limit. A session usually follows within moments, so wait for it."""
+        car, abilities = self.car, self.link.abilities
+        if car is None or abilities is None or self.car_slot.pinned_a is not None:
+            return math.inf
+        if car.session or abilities.needs_offer:
+            return car.arrived_s
+        return car.arrived_s + max(self.control.warm_up_s, self.control.meter_interval_s)
+
+    @property
+    def fresh_until_s(self) -> float:
+        """One reading may go missing, and the next be late."""
+        return self.read_s + 2.5 * self.control.meter_interval_s + 1
+
+    def fresh_currents_a(self, now: float) -> tuple[float | None, ...] | None:
+        return self.currents_a if now < self.fresh_until_s else None
+
+    def limit_a(self, now: float) -> float | None:
+        """The confirmed limit that the car, or the next one, is under."""
+        schedule = self.session.confirmed or self.standing.confirmed
+        return schedule and schedule.level_a(now, self.car.since_s if self.car else None)
+
+    def footprint(self, slot: Slot) -> Footprint:
+        terminals = self.car.expectation.terminals if self.car and slot is self.session else None
+        return self.grid.footprint(self.connector, terminals)
+
+    def booked_a(self, slot: Slot, limit_a: float, *, as_fallback: bool = False) -> float:
+        """The most that may be drawn under a limit in this slot."""
+        fits_share = as_fallback and limit_a <= self.share_a
+        margin_a = self.share_margin_a if fits_share else self.control.margin_a
+        if self.car and slot is self.session:
+            return self.car.expectation.booked_a(limit_a, margin_a)
+        return limit_a + margin_a if limit_a else 0
+
+    def reach_of(self, schedules: list[Schedule], now: float) -> Reach:
+        return reach(schedules, now, self.control, self.link.timing, self.standing_since_s)
+
+    def update_reach(self, now: float) -> None:
+        car, any_ = self.reach_of(self.session.schedules, now), self._standing_reach(now)
+        if now < self.hold.until_s:
+            car = _at_least(car, self.hold.car_a, self.hold.until_s)
+            any_ = _at_least(any_, self.hold.any_a, self.hold.until_s)
+        self.car_reach, self.any_reach = car, any_
+
+    def hold_present_limits(self, now: float) -> None:
+        """Call before a limit is replaced, so that the old one stays booked while cars follow."""
+        self.update_reach(now)
+        is_under_standing = self.unseen_since_s is not None or (
+            self.car is not None and self.session_may_be_empty
+        )
+        is_exposed = is_under_standing or (self.car is not None and not self.link.is_adopted)
+        any_a = self.any_reach.now_a if is_exposed else 0
+        if now < self.hold.until_s:
+            any_a = max(any_a, self.hold.any_a)
+        self.hold = Hold(self.car_reach.now_a, any_a, now + self.control.settle_s)
+
+    def bookings(self) -> tuple[Booking, Booking]:
+        """Its entries in the ledger's near and far windows."""
+        if not self.link.in_service:
+            return Booking(), Booking()
+        car, any_ = self.car_reach, self.any_reach
+        near_a, far_a = max(any_.near_a, self.trust.excess_a or 0), any_.far_a
+        if self.trust.is_lost:
+            far_a = max(self.connector.rated_a, self.trust.excess_a or 0)
+            if self.car or self.unseen_since_s is not None:
+                near_a = far_a
+        return self._booking(car.near_a, near_a, False), self._booking(car.far_a, far_a, True)
+
+    def present_booking(self) -> Booking:
+        """What it may draw at this moment, leaving out steps that are still to come."""
+        if self.trust.is_lost or not self.link.in_service:
+            return self.bookings()[0]
+        return self._booking(self.car_reach.now_a, self.any_reach.now_a, False)
+
+    def _booking(self, car_a: float, any_a: float, is_far: bool) -> Booking:
+        return Booking(
+            self.footprint(self.session),
+            self.booked_a(self.session, car_a, as_fallback=is_far),
+            self.footprint(self.standing),
+            self.booked_a(self.standing, any_a, as_fallback=True),
+        )
+
+    def _standing_reach(self, now: float) -> Reach:
+        schedules = list(self.standing.schedules)
+        if not (self.standing.possible and self.link.is_adopted):
+            schedules.append(Schedule.plain(self.connector.rated_a))
+        for slot in (self.standing, self.session):
+            if slot.pinned_a is not None:
+                schedules.append(Schedule.plain(slot.pinned_a))
+        return self.reach_of(schedules, now)
+
+
+def _at_least(limits: Reach, amps: float, until_s: float) -> Reach:
+    now_a, near_a = max(limits.now_a, amps), max(limits.near_a, amps)
+    return Reach(now_a, near_a, limits.far_a, min(limits.until_s, until_s))

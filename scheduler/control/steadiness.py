@@ -1,0 +1,72 @@
+"""Moves from the present limits towards ideal ones with as few writes as will do."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from scheduler.control.allocator import Claim, Shares
+
+SLACK_OF_LIMIT = 0.3
+LEAST_SLACK_A = 3
+SLACK_OF_RATING = 0.025
+"""On a small fuse every amp counts, so there is no slack at all."""
+PROBE_STEP_A = 4
+
+
+def steady(claims: Sequence[Claim], shares: Shares, ratings: Sequence[float]) -> None:
+    """Keep each limit that is close to its ideal, and have a few cars make up the difference."""
+    running = [claim for claim in claims if claim.limit_a]
+    ideals = {claim: (claim.limit_a, claim.blocker) for claim in running}
+    keepers = []
+    for claim in running:
+        claim.slack_a = _slack_a(claim, ratings)
+        gap_a = claim.present_a - claim.limit_a
+        if not claim.min_a <= claim.present_a <= claim.max_a:
+            continue
+        if -claim.slack_a <= gap_a < 0:
+            shares.try_set(claim, claim.present_a)
+        elif gap_a > 0 and (gap_a <= claim.slack_a or claim.limit_a >= claim.useful_a):
+            keepers.append(claim)
+    _keep_higher_limits(keepers, shares)
+
+    # Whoever is written to anyway comes first, and then whoever is furthest below its ideal.
+    running.sort(key=lambda c: (c.limit_a == c.present_a, c.limit_a - ideals[c][0]))
+    for claim in running:
+        if claim.limit_a != claim.present_a:
+            shares.raise_towards(claim, ideals[claim][0])
+    for claim in running:
+        shares.raise_towards(claim, min(claim.useful_a, ideals[claim][0] + claim.slack_a - 1))
+    for claim in running:
+        shares.raise_towards(claim, ideals[claim][0])
+        _probe(claim, shares)
+        claim.blocker = ideals[claim][1]
+
+
+def _slack_a(claim: Claim, ratings: Sequence[float]) -> int:
+    rating_a = min([ratings[index] / cost for index, cost in claim.footprint])
+    return int(min(max(LEAST_SLACK_A, SLACK_OF_LIMIT * claim.limit_a), SLACK_OF_RATING * rating_a))
+
+
+def _keep_higher_limits(keepers: list[Claim], shares: Shares) -> None:
+    """Cut a few cars by a little more than their due, so that the rest need no cut at all."""
+    queue = deque(sorted(keepers, key=lambda claim: claim.present_a - claim.limit_a))
+    while queue:
+        claim = queue.popleft()
+        while not shares.try_set(claim, claim.present_a):
+            giver = next((c for c in reversed(queue) if _can_give(c, claim.blocker)), None)
+            if giver is None:
+                break
+            queue.remove(giver)
+            shares.try_set(giver, max(giver.min_a, giver.limit_a - giver.slack_a + 1))
+
+
+def _can_give(claim: Claim, bound: int | None) -> bool:
+    has_slack = claim.slack_a > 1 and claim.min_a < claim.limit_a < claim.useful_a
+    return has_slack and any(index == bound for index, _ in claim.footprint)
+
+
+def _probe(claim: Claim, shares: Shares) -> None:
+    """Some cars take far more above a certain limit, so try a higher one when it costs nobody."""
+    worth_a = min(claim.max_a, max(claim.tried_a, claim.limit_a) + PROBE_STEP_A)
+    is_untried = claim.tried_a and max(claim.tried_a, claim.limit_a) < claim.max_a
+    if is_untried and shares.try_set(claim, worth_a):
+        shares.raise_towards(claim, claim.max_a)

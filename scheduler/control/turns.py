@@ -1,0 +1,97 @@
+"""Who gets a minimum first, where not all of them fit."""
+
+import math
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+from scheduler.control.allocator import Tier
+from scheduler.control.car import Car
+
+LONGEST_NAP_TURNS = 8
+LONGEST_UNSTARTED_NAP_TURNS = 2
+
+
+class Rank(IntEnum):
+    CANNOT_STOP = auto()
+    KEEPS_TURN = auto()
+    IS_NEXT = auto()
+    HAD_TURN = auto()
+    RESTS = auto()
+    """It has just given up its turn, and may not end another car's yet."""
+    FELL_IDLE = auto()
+    DELAYED = auto()
+    SATISFIED = auto()
+    IDLE = auto()
+    ASLEEP = auto()
+    """It left its last offer untouched, and gets none for now."""
+
+    @property
+    def tier(self) -> Tier:
+        if self <= Rank.FELL_IDLE:
+            return Tier.ENTITLED
+        return Tier.DELAYED if self is Rank.DELAYED else Tier.SPARE
+
+
+class Place(NamedTuple):
+    rank: Rank
+    order: float = 0
+    """Lower goes first within a rank."""
+    until_s: float = math.inf
+    """When the rank changes by itself."""
+
+
+def place(car: Car, planned_a: int | None, can_pause: bool, now: float, turn_s: float) -> Place:
+    """`planned_a` is `None` for a car that takes turns instead of following a plan."""
+    is_running = bool(car.target_a)
+    if not (can_pause if is_running or car.switched_s is not None else car.traits.can_delay):
+        return Place(Rank.CANNOT_STOP, -is_running)
+    if car.idle_since_s is not None:
+        return _idle_place(car, car.idle_since_s, now, turn_s)
+    if car.has_its_energy:
+        return Place(Rank.SATISFIED, -is_running)
+    if planned_a is None:
+        return _turn_place(car, now, turn_s)
+    if planned_a:
+        return Place(Rank.KEEPS_TURN if is_running else Rank.IS_NEXT, car.arrived_s)
+    return Place(Rank.HAD_TURN if is_running else Rank.DELAYED, car.arrived_s)
+
+
+def next_offer_s(car: Car, turn_s: float) -> float:
+    """When a car that lost its current by taking none is sure to be offered some again."""
+    if car.idle_since_s is None or car.limit_a or car.switched_s is None or car.has_its_energy:
+        return math.inf
+    # One that never charged may be on its own timer. One that did is most likely full.
+    if car.expectation.excess_a:
+        return car.switched_s + turn_s * min(2 ** (car.naps + 1), LONGEST_NAP_TURNS)
+    return car.switched_s + turn_s * min(car.naps, LONGEST_UNSTARTED_NAP_TURNS)
+
+
+def _turn_place(car: Car, now: float, turn_s: float) -> Place:
+    switched_s = car.switched_s
+    if car.target_a:
+        # A turn begins when the current does, not when it is decided.
+        if not car.limit_a or switched_s is None:
+            return Place(Rank.KEEPS_TURN, now)
+        ends_s = switched_s + turn_s * car.needs.priority
+        if now < ends_s:
+            return Place(Rank.KEEPS_TURN, switched_s, ends_s)
+        return Place(Rank.HAD_TURN, -ends_s)
+    if car.limit_a:
+        return Place(Rank.RESTS, now)
+    if switched_s is None:
+        return Place(Rank.IS_NEXT, car.arrived_s)
+    if now < switched_s + turn_s:
+        return Place(Rank.RESTS, switched_s, switched_s + turn_s)
+    return Place(Rank.IS_NEXT, switched_s)
+
+
+def _idle_place(car: Car, idle_since_s: float, now: float, turn_s: float) -> Place:
+    if car.target_a:
+        if car.naps == 1 and now < idle_since_s + turn_s and not car.has_its_energy:
+            return Place(Rank.FELL_IDLE, -idle_since_s, idle_since_s + turn_s)
+        return Place(Rank.IDLE, -idle_since_s)
+    if car.has_its_energy or car.limit_a or car.switched_s is None:
+        return Place(Rank.ASLEEP)
+    if now < car.switched_s + turn_s:
+        return Place(Rank.ASLEEP, 0, car.switched_s + turn_s)
+    return Place(Rank.IDLE, car.switched_s)
