@@ -1,6 +1,5 @@
 """`fusewise emulate`: a site's chargers as OCPP clients, against any backend."""
 
-import math
 import time
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from csms.cli.live.options import Duration, Seed, finite
 from csms.cli.sessions_options import ColumnFlags, DateOrderFlag, read_visits
 from scheduler.errors import InputError
 
@@ -39,18 +39,16 @@ def emulate(
     column: ColumnFlags = None,
     date_order: DateOrderFlag = None,
     speed: Annotated[
-        float, Option(min=1, max=10_000, help="Let the day pass this many times faster.")
+        float,
+        Option(min=1, max=10_000, callback=finite, help="Let the day pass this many times faster."),
     ] = 1,
-    seed: Annotated[int, Option(metavar="N", help="Picks the cars.")] = 0,
-    duration: Annotated[
-        float | None,
-        Option(metavar="SECONDS", min=1, help="Stop after this long. Default: at Ctrl-C."),
-    ] = None,
+    seed: Seed = 0,
+    duration: Duration = None,
 ) -> None:
     """Connect a site's chargers to any OCPP 1.6J backend, and let simulated cars come and go."""
     import asyncio
 
-    from csms.cli.screens.live_runs import run_emulation
+    from csms.cli.live.watch import run_emulation
     from csms.files.site_file import load_site
     from simulators.fleet import passing_cars
     from simulators.live.car_park import CarPark
@@ -58,8 +56,6 @@ def emulate(
 
     if tag is not None and not 0 < len(tag) <= MAX_TAG_LENGTH:
         raise InputError(f"--tag: a tag has 1 to {MAX_TAG_LENGTH} characters.")
-    if math.isnan(speed) or math.isnan(duration or 0):
-        raise InputError("--speed and --duration must be numbers.")
     site = load_site(site_file)
     if not site.chargers:
         raise InputError(f"{site_file}: has no charger to emulate.")

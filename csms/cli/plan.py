@@ -5,14 +5,15 @@ from typing import Annotated
 
 import typer
 
-MAX_REQUEST_BYTES = 5_000_000
+MAX_REQUEST_BYTES = 4 * 1024 * 1024
+"""As much as the API takes."""
 
 
 def add_commands(app: typer.Typer) -> None:
-    app.command()(plan)
+    app.command("plan")(print_plan)
 
 
-def plan(
+def print_plan(
     request: Annotated[
         Path,
         typer.Argument(
@@ -23,7 +24,7 @@ def plan(
     """Plan who charges when, and print the answer as JSON."""
     from csms.files.json_text import parse_model
     from csms.files.text import read_text
-    from scheduler.planning import request as planning
+    from scheduler.planning.request import PlanRequest, plan
 
     text = read_text(request, max_bytes=MAX_REQUEST_BYTES)
-    print(planning.plan(parse_model(text, planning.PlanRequest)).model_dump_json())
+    print(plan(parse_model(text, PlanRequest)).model_dump_json())

@@ -74,7 +74,9 @@ def decode_text(data: bytes, source: str, *, max_bytes: int) -> Text:
     if data.startswith(_GZIP_MAGIC) and len(data) <= max_bytes:
         data = _unpack(data, source, max_bytes + 1)
     if len(data) > max_bytes:
-        raise InputError(f"{source}: is larger than the limit of {max_bytes / MEGABYTE:g} MB.")
+        raise InputError(
+            f"{source}: is larger than the limit of {round(max_bytes / MEGABYTE, 1):g} MB."
+        )
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(f"{source}: is {kind}.")

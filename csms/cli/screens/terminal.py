@@ -1,11 +1,8 @@
-"""The console, and the life of a command that runs until it is stopped."""
+"""The console, and how a picture is put on it."""
 
 import asyncio
 import io
-import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from rich.console import Console, RenderableType
 from rich.live import Live
@@ -28,21 +25,6 @@ def print_picture(console: Console, picture: RenderableType) -> None:
     with console.capture() as capture:
         console.print(picture)
     print("\n".join(line.rstrip() for line in capture.get().splitlines()), file=console.file)
-
-
-@contextmanager
-def stop_on_signals() -> Iterator[asyncio.Event]:
-    """An event that Ctrl-C and SIGTERM set."""
-    stop, loop = asyncio.Event(), asyncio.get_running_loop()
-    earlier = {
-        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield stop
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
 
 
 async def show(console: Console, picture: RenderableType) -> None:

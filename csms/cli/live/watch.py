@@ -1,15 +1,32 @@
-"""Runs a live car park on the screen, for `emulate` and `demo`."""
+"""Plays traffic at a car park and shows it, until the user or the clock ends the run."""
 
 import asyncio
-from contextlib import suppress
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from csms.cli.screens.car_park import CarParkScreen, summary
-from csms.cli.screens.terminal import open_console, show, stop_on_signals
+from csms.cli.screens.terminal import open_console, show
 from scheduler.errors import FusewiseError
 from simulators.live.car_park import CarPark
 from simulators.live.traffic import Traffic
 
 _HEAD_START_S = 2
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[asyncio.Event]:
+    """An event that Ctrl-C and SIGTERM set."""
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    earlier = {
+        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield stop
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
 
 
 async def run_emulation(

@@ -1,0 +1,32 @@
+"""`fusewise demo`: the real server and a simulated car park, with nothing to configure."""
+
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from csms.cli.live.options import Duration, Seed
+
+
+def add_commands(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    duration: Duration = None,
+    seed: Seed = 0,
+    ocpp_port: Annotated[
+        int | None,
+        Option(min=0, max=65_535, help="Port for chargers. Default: 9000, or any free one."),
+    ] = None,
+    http_port: Annotated[
+        int | None,
+        Option(min=0, max=65_535, help="Port for the API. Default: 8080, or any free one."),
+    ] = None,
+) -> None:
+    """Watch the server share a car park's fuses among simulated cars. It keeps no data."""
+    import asyncio
+
+    from csms.cli.live.demo import run_demo
+
+    asyncio.run(run_demo(ocpp_port, http_port, seed, duration))

@@ -1,0 +1,1 @@
+"""Runs a live car park on the screen, for `emulate` and `demo`."""
