@@ -1,4 +1,4 @@
-"""The in-process bus. Publishing never waits: a listener that falls behind loses its oldest events."""
+"""The in-process bus. Publishing never waits: a slow listener loses its oldest events."""
 
 import asyncio
 from collections import deque

@@ -40,9 +40,9 @@ class Journal:
     def unwritten_readings(self) -> int:
         return len(self._readings) + (len(self._batch.readings) if self._batch else 0)
 
-    def add_readings(self, readings: list[StoredReading]) -> None:
-        """Takes all of them, or none and raises `StoreError`."""
-        if self.unwritten_readings >= self._most_readings:
+    def add_readings(self, readings: list[StoredReading], *, always: bool = False) -> None:
+        """Raises `StoreError` if the buffer is full. A stop's readings are taken `always`."""
+        if not always and self.unwritten_readings >= self._most_readings:
             raise StoreError(f"{self.unwritten_readings} readings are waiting for the database")
         self._readings += readings
 
@@ -65,6 +65,12 @@ class Journal:
                 self._batch = _Batch(self._readings, self._energies_wh, changes)
                 self._readings, self._energies_wh, self._changed = [], {}, {}
                 await self._write_batch()
+
+    async def catch_up(self) -> None:
+        """Flush for a reader's sake. A database that takes no writes may still be read."""
+        if self._database.fault is None:
+            with suppress(StoreError):
+                await self.flush()
 
     async def run(self) -> None:
         while True:

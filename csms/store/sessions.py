@@ -143,7 +143,7 @@ def sessions_of_transaction(
 
 
 def sessions_to_resume(db: sa.Connection, chargers: Sequence[str]) -> list[Session]:
-    """The chargers' open sessions, and their latest ones, which may yet get a stop. Oldest first."""
+    """The chargers' open sessions and their latest, which may yet get a stop. Oldest first."""
     found = _select(db, _SELECT.where(sessions.c.stopped_s.is_(None)))
     for charger in chargers:
         found += list_sessions(db, SessionFilter(charger=charger), None, limit=4)
@@ -193,7 +193,7 @@ def _row(session: Session, names: Sequence[str]) -> dict[str, Any]:
 
 
 def _select(db: sa.Connection, query: sa.Select[Any]) -> list[Session]:
-    return [
-        Session(**row._asdict() | {"flags": frozenset(map(Flag, (row.flags or "").split()))})
-        for row in db.execute(query)
-    ]
+    rows = [row._asdict() for row in db.execute(query)]
+    for row in rows:
+        row["flags"] = frozenset(map(Flag, (row["flags"] or "").split()))
+    return [Session(**row) for row in rows]

@@ -1,0 +1,41 @@
+"""Puts the HTTP API together."""
+
+from importlib.metadata import version
+from typing import Literal
+
+from fastapi import Depends, FastAPI
+from fastapi.security import HTTPBearer
+from pydantic import BaseModel
+
+from csms.api.guards import BoundedBody, RequireToken
+from csms.api.parts import Parts, TheDatabase
+from csms.api.problems import DOCUMENTED, add_problem_handlers
+from csms.api.routes import chargers, planning, sessions, sites, tags
+
+ROUTERS = (sites.router, chargers.router, sessions.router, tags.router, planning.router)
+
+
+class Health(BaseModel):
+    status: Literal["ok"] = "ok"
+    database: Literal["ok", "failing"]
+
+
+def create_app(parts: Parts, token: str) -> FastAPI:
+    # FastAPI's own documentation pages are off because they load scripts from the internet.
+    app = FastAPI(title="Fusewise", version=version("fusewise"), docs_url=None, redoc_url=None)
+    app.state.parts = parts
+    app.add_middleware(BoundedBody)
+    app.add_middleware(RequireToken, token=token)
+    add_problem_handlers(app)
+    app.get("/healthz", tags=["health"])(healthz)
+    names_the_token = Depends(HTTPBearer(auto_error=False))
+    for router in ROUTERS:
+        app.include_router(
+            router, prefix="/api/v1", dependencies=[names_the_token], responses=DOCUMENTED
+        )
+    return app
+
+
+async def healthz(database: TheDatabase) -> Health:
+    """200 once chargers can connect, even with a failing database: a restart would not mend it."""
+    return Health(database="failing" if database.fault else "ok")

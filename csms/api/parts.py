@@ -1,0 +1,56 @@
+"""The parts of the server that routes can ask for. A route names only those that it needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from fastapi import Depends, Request
+
+from csms.api.problems import not_found
+from csms.central.charger import Charger
+from csms.central.fleet import Fleet
+from csms.central.live_site import LiveSite
+from csms.events.bus import EventBus
+from csms.store.database import Database
+from csms.store.journal import Journal
+from csms.store.passwords import Passwords
+
+
+@dataclass(frozen=True, slots=True)
+class Parts:
+    fleet: Fleet
+    database: Database
+    journal: Journal
+    passwords: Passwords
+    bus: EventBus
+    clock: Callable[[], float]
+
+
+def _part(name: str) -> Any:
+    async def get(request: Request) -> Any:
+        return getattr(request.app.state.parts, name)
+
+    return Depends(get)
+
+
+TheFleet = Annotated[Fleet, _part("fleet")]
+TheDatabase = Annotated[Database, _part("database")]
+TheJournal = Annotated[Journal, _part("journal")]
+ThePasswords = Annotated[Passwords, _part("passwords")]
+TheClock = Annotated[Callable[[], float], _part("clock")]
+
+
+async def _site(site: str, fleet: TheFleet) -> LiveSite:
+    if site not in fleet.sites:
+        raise not_found("site", site)
+    return fleet.sites[site]
+
+
+async def _charger(charger: str, fleet: TheFleet) -> Charger:
+    if charger not in fleet.chargers:
+        raise not_found("charger in a site file with the identity", charger)
+    return fleet.chargers[charger]
+
+
+SiteInPath = Annotated[LiveSite, Depends(_site)]
+ChargerInPath = Annotated[Charger, Depends(_charger)]

@@ -1,0 +1,1 @@
+"""Each module has a `router`, which `csms.api.app` mounts under /api/v1."""

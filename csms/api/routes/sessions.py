@@ -1,0 +1,155 @@
+"""Charging sessions, their readings, and what their drivers want."""
+
+from datetime import datetime
+from http import HTTPStatus
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, Depends, HTTPException, Query
+from pydantic import BaseModel, Field, TypeAdapter
+
+from csms.api.fields import Body, Text, Time, epoch_s
+from csms.api.paging import Page, Paging
+from csms.api.parts import TheClock, TheDatabase, TheFleet, TheJournal
+from csms.api.problems import not_found
+from csms.central.views import SessionView, moment, publish_session, session_view
+from csms.store import readings, sessions
+from csms.store.database import StoreError
+from csms.store.readings import StoredReading
+from csms.store.sessions import LAST_ID, Session, SessionFilter
+
+router = APIRouter(prefix="/sessions", tags=["sessions"])
+
+_RowId = Annotated[int, Field(ge=0, lt=2**63)]
+_SESSION_KEY = TypeAdapter(tuple[float, Annotated[int, Field(ge=0, le=LAST_ID)]])
+_READING_KEY: TypeAdapter[int] = TypeAdapter(_RowId)
+
+Kwh = Annotated[float, Field(ge=0, le=10_000, strict=True)]
+
+
+class Wishes(Body):
+    """A key that is left out stays as it is, and null takes a wish back."""
+
+    departure: Time | None = None
+    energy_kwh: Kwh | None = Field(None, description="The session's total, at the meter.")
+    min_energy_kwh: Kwh | None = Field(None, description="The part that comes before top-ups.")
+    priority: Annotated[float, Field(gt=0, le=1e6, strict=True)] | None = None
+
+
+class ReadingView(BaseModel):
+    time: datetime | None = Field(description="By the charger's clock.")
+    received_at: datetime | None
+    register_wh: float | None
+    power_w: float | None
+    terminal_currents_a: tuple[float | None, float | None, float | None]
+    soc_percent: float | None
+    signed: list[str]
+
+
+async def _filter(
+    site: Text | None = None,
+    charger: Text | None = None,
+    tag: Text | None = None,
+    active: bool | None = None,
+    flagged: bool | None = None,
+    since: Annotated[Time | None, Query(description="Started at or after this.")] = None,
+    until: Annotated[Time | None, Query(description="Started before this.")] = None,
+) -> SessionFilter:
+    texts = site or None, charger or None, tag or None
+    return SessionFilter(*texts, active, flagged, epoch_s(since), epoch_s(until))
+
+
+async def _session(id: int, database: TheDatabase) -> Session:
+    found = await database.read(sessions.find_session, id) if 0 < id <= LAST_ID else None
+    if found is None:
+        raise not_found("session", id)
+    return found
+
+
+SessionInPath = Annotated[Session, Depends(_session)]
+
+
+@router.get("")
+async def list_sessions(
+    where: Annotated[SessionFilter, Depends(_filter)],
+    paging: Paging,
+    database: TheDatabase,
+    journal: TheJournal,
+    fleet: TheFleet,
+    clock: TheClock,
+) -> Page[SessionView]:
+    """The latest start first."""
+    after = paging.after(_SESSION_KEY)
+    await journal.catch_up()
+    found = await database.read(sessions.list_sessions, where, after, paging.rows_needed)
+    return paging.page(
+        found,
+        lambda session: (session.started_s, session.id),
+        lambda session: session_view(session, fleet.chargers.get(session.charger), clock()),
+    )
+
+
+@router.get("/{id}")
+async def get_session(session: SessionInPath, fleet: TheFleet, clock: TheClock) -> SessionView:
+    return session_view(session, fleet.chargers.get(session.charger), clock())
+
+
+@router.patch("/{id}")
+async def patch_session(
+    stored: SessionInPath, wishes: Wishes, fleet: TheFleet, journal: TheJournal, clock: TheClock
+) -> SessionView:
+    """Tell the planner what the driver wants."""
+    charger = fleet.chargers.get(stored.charger)
+    session = charger.book.get(stored.id) if charger else None
+    if charger is None or session is None or not session.active:
+        raise HTTPException(HTTPStatus.CONFLICT, f"Session {stored.id} is no longer running.")
+    before = _wishes_of(session)
+    _set_wishes(session, before.model_copy(update=wishes.model_dump(exclude_unset=True)))
+    journal.note_change(session)
+    try:
+        await journal.flush()
+    except StoreError:
+        _set_wishes(session, before)
+        journal.note_change(session)
+        raise
+    charger.tell_needs(session, clock())
+    publish_session("session.updated", session, charger, clock())
+    return session_view(session, charger, clock())
+
+
+@router.get("/{id}/readings")
+async def list_readings(
+    session: SessionInPath, paging: Paging, database: TheDatabase, journal: TheJournal
+) -> Page[ReadingView]:
+    """In the order that they arrived, with signed values verbatim."""
+    after = paging.after(_READING_KEY)
+    await journal.catch_up()
+    found = await database.read(readings.list_readings, session.id, after, paging.rows_needed)
+    return paging.page(found, lambda row: row[0], lambda row: _reading_view(row[1]))
+
+
+def _wishes_of(session: Session) -> Wishes:
+    return Wishes(
+        departure=moment(session.departure_s),
+        energy_kwh=session.wanted_kwh,
+        min_energy_kwh=session.min_kwh,
+        priority=session.priority,
+    )
+
+
+def _set_wishes(session: Session, wishes: Wishes) -> None:
+    session.departure_s = epoch_s(wishes.departure)
+    session.wanted_kwh, session.min_kwh = wishes.energy_kwh, wishes.min_energy_kwh
+    session.priority = wishes.priority or 1.0
+
+
+def _reading_view(reading: StoredReading) -> ReadingView:
+    return ReadingView(
+        time=moment(reading.stamp_s),
+        received_at=moment(reading.received_s),
+        register_wh=reading.register_wh,
+        power_w=reading.power_w,
+        terminal_currents_a=(reading.l1_a, reading.l2_a, reading.l3_a),
+        soc_percent=reading.soc_percent,
+        signed=orjson.loads(reading.signed or "[]"),
+    )

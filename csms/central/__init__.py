@@ -1,0 +1,1 @@
+"""Answers the chargers: keeps the book of sessions, and tells the controller what it hears."""

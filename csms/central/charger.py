@@ -1,0 +1,128 @@
+"""One charger while the server runs, and all that the controller is told about its cars."""
+
+from csms.central.book import Book
+from csms.central.currents import currents_from_power
+from csms.central.live_site import LiveSite
+from csms.central.outlet import IN_SESSION, Outlet
+from csms.ocpp.connection import Connection
+from csms.ocpp.messages import BootNotification
+from csms.ocpp.meter_values import Measurement
+from csms.store.sessions import Session
+from scheduler.control.messages import Needs, Presence, Reading
+from scheduler.planning.problem import Traits
+from scheduler.site.grid import Connector
+
+FRESH_S = 5
+"""A reading is fresh for this long, or for one meter interval if that is longer."""
+
+
+class Charger:
+    def __init__(self, id: str, site: LiveSite, book: Book) -> None:
+        self.id = id
+        self.site = site
+        self.book = book
+        self.connection: Connection | None = None
+        self.boot: BootNotification | None = None
+        self.outlets: dict[int, Outlet] = {}
+        self.traits: dict[int | None, Traits] = {}
+        """Those of the latest car at each connector."""
+
+    @property
+    def connectors(self) -> int:
+        return self.site.site.chargers[self.id].connectors
+
+    def join(self, site: LiveSite, now: float) -> None:
+        """Take up a site's wiring, and tell its controller, which is new, how things stand."""
+        if site is not self.site and self.connection:
+            self.site.runner.detach(self.connection)
+            site.runner.attach(self.connection)
+        self.site = site
+        controller = site.runner.controller
+        wirings = {wiring.id.number: wiring for wiring in controller.grid.connectors_of(self.id)}
+        for number in sorted({*self.outlets, *wirings, *filter(None, self.book.open)}):
+            self.outlets.setdefault(number, Outlet(None)).wiring = wirings.get(number)
+        self._check_connectors()
+        for number, wiring in wirings.items():
+            latest = self.book.latest(number)
+            if session := self.book.open.get(number):
+                self.tell_session(session, now)
+            elif latest and controller.connector_view(wiring.id, now).session == str(latest.id):
+                controller.stopped(wiring.id, now)  # The stop was stored, and the ledger not yet.
+        site.runner.poke()
+
+    def outlet(self, number: int) -> Outlet:
+        if number not in self.outlets:
+            self.outlets[number] = Outlet(None)
+            self._check_connectors()
+        return self.outlets[number]
+
+    def number_for(self, connector_id: int | None) -> int:
+        """The connector that a car's message means. With only one, 0 or no number is that one."""
+        return connector_id or int(self.connectors == 1)
+
+    def is_fresh(self, stamp_s: float | None, now: float) -> bool:
+        """Learn from a timestamp that has just arrived, and say whether it is about the present."""
+        if stamp_s is None:
+            return True
+        age_s = self.site.runner.steering.clock_sample(self.id, stamp_s, now)
+        fresh_s = max(FRESH_S, self.site.site.control.meter_interval_s)
+        # A stamp that matches our own clock needs no estimate: the charger has just set its own.
+        return min(age_s, abs(now - stamp_s)) <= fresh_s
+
+    def tell_presence(self, number: int, presence: Presence, now: float) -> None:
+        if wiring := self._wiring(number):
+            if presence in IN_SESSION and (session := self.book.open.get(number)):
+                self.tell_session(session, now)  # An earlier status may have ended it there.
+            self.site.runner.controller.status(wiring.id, presence, now)
+            self.site.runner.poke()
+
+    def tell_session(self, session: Session, now: float) -> None:
+        if wiring := self._wiring(session.connector):
+            traits = self.traits.get(session.connector, Traits())
+            controller = self.site.runner.controller
+            controller.started(wiring.id, str(session.id), now, _needs_of(session), traits)
+            self.site.runner.poke()
+
+    def tell_needs(self, session: Session, now: float) -> None:
+        if session.active and (wiring := self._wiring(session.connector)):
+            self.site.runner.controller.set_needs(wiring.id, _needs_of(session), now)
+            self.site.runner.poke()
+
+    def tell_reading(
+        self, outlet: Outlet, fresh: Measurement, energy_wh: float | None, now: float
+    ) -> None:
+        outlet.measure(fresh, now)
+        if (wiring := outlet.wiring) is None:
+            return
+        runner = self.site.runner
+        currents_a = fresh.currents_a
+        if currents_a is None and fresh.power_w is not None:
+            limit_a = runner.controller.connector_view(wiring.id, now).limit_a
+            currents_a = currents_from_power(wiring, fresh.power_w, fresh.voltage_v, limit_a)
+        runner.controller.reading(wiring.id, Reading(currents_a, energy_wh), now)
+        runner.poke()
+
+    def tell_stopped(self, number: int | None, now: float) -> None:
+        self.outlet(number or 0).forget_car()
+        if wiring := self._wiring(number):
+            self.site.runner.controller.stopped(wiring.id, now)
+            self.site.runner.poke()
+
+    def _wiring(self, number: int | None) -> Connector | None:
+        return self.outlet(number).wiring if number else None
+
+    def _check_connectors(self) -> None:
+        unknown = [n for n in self.outlets if n > self.connectors]
+        self.site.set_alert(
+            "unknown_connector",
+            self.id,
+            f"{self.id} reports more connectors than the {self.connectors} in the site file. Their"
+            " sessions are recorded, but their cars are neither steered nor counted."
+            " Correct `connectors`."
+            if unknown
+            else None,
+        )
+
+
+def _needs_of(session: Session) -> Needs:
+    return Needs(session.departure_s, session.wanted_kwh, session.min_kwh, session.priority)

@@ -1,0 +1,124 @@
+"""The sites that the server runs, and their chargers."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AsyncExitStack
+
+import sqlalchemy as sa
+
+from csms.central.authorization import traits_of
+from csms.central.background import in_background
+from csms.central.book import Book
+from csms.central.charger import Charger
+from csms.central.live_site import LiveSite
+from csms.events.bus import EventBus
+from csms.store.database import Database, StoreError
+from csms.store.journal import Journal
+from csms.store.ledger import load_ledger
+from csms.store.sessions import Session, sessions_to_resume
+from csms.store.tags import Tag, find_tag
+from scheduler.errors import InputError
+from scheduler.site.model import Site
+
+log = logging.getLogger(__name__)
+
+Resumed = dict[str, list[tuple[Session, Tag | None]]]
+
+
+class Fleet:
+    def __init__(
+        self, database: Database, journal: Journal, bus: EventBus, clock: Callable[[], float]
+    ) -> None:
+        self._database = database
+        self._journal = journal
+        self._bus = bus
+        self._clock = clock
+        self._tasks: dict[str, AsyncExitStack] = {}
+        self._changing = asyncio.Lock()
+        self.sites: dict[str, LiveSite] = {}
+        self.chargers: dict[str, Charger] = {}
+
+    def open_sessions(self) -> Iterator[Session]:
+        return (s for charger in self.chargers.values() for s in charger.book.open.values())
+
+    async def apply(self, sites: Sequence[Site]) -> None:
+        """Run these sites from now on. Chargers that stay keep their sockets and sessions.
+
+        All that can fail is done first, so an error leaves the old sites in force.
+        """
+        _check_distinct(sites)
+        async with self._changing:
+            newcomers = [id for site in sites for id in site.chargers if id not in self.chargers]
+            resumed = await self._database.read(_resume, newcomers) if newcomers else {}
+            added = {
+                site.id: await self._restore(site) for site in sites if site.id not in self.sites
+            }
+            self._drop_chargers({id for site in sites for id in site.chargers})
+            self.sites |= added
+            for site in sites:
+                if site.id in added or site != self.sites[site.id].site:
+                    self._take_up(site, resumed)
+            for live in added.values():
+                await self._start(live)
+            for id in self.sites.keys() - {site.id for site in sites}:
+                await self._stop(id)
+
+    async def close(self) -> None:
+        for id in list(self._tasks):
+            await self._stop(id)
+
+    async def _restore(self, site: Site) -> LiveSite:
+        saved = await self._database.read(load_ledger, site.id)
+        return LiveSite(site, saved, self._database, self._bus, self._clock)
+
+    def _drop_chargers(self, staying: set[str]) -> None:
+        for id in self.chargers.keys() - staying:
+            if connection := self.chargers[id].connection:
+                connection.close("No longer in a site file")
+            del self.chargers[id]
+
+    def _take_up(self, site: Site, resumed: Resumed) -> None:
+        live = self.sites[site.id]
+        if site != live.site:
+            live.reload(site)
+        for id in site.chargers:
+            if id not in self.chargers:
+                known = resumed.get(id, [])
+                book = Book(self._database, self._journal, (session for session, _ in known))
+                self.chargers[id] = Charger(id, live, book)
+                self.chargers[id].traits = {s.connector: traits_of(tag) for s, tag in known if tag}
+            self.chargers[id].join(live, self._clock())
+
+    async def _start(self, live: LiveSite) -> None:
+        id = live.site.id
+        self._tasks[id] = tasks = AsyncExitStack()
+        await tasks.enter_async_context(in_background(f"steering of {id}", live.runner.run))
+        await tasks.enter_async_context(in_background(f"reports of {id}", live.report))
+
+    async def _stop(self, id: str) -> None:
+        live = self.sites.pop(id)
+        await self._tasks.pop(id).aclose()
+        try:
+            await live.save()
+        except StoreError as error:
+            # No raise was sent unsaved, so the stored ledger errs on the safe side.
+            log.warning("%s: the latest state of steering was not stored: %s", id, error)
+
+
+def _resume(db: sa.Connection, chargers: list[str]) -> Resumed:
+    resumed: Resumed = {}
+    for session in sessions_to_resume(db, chargers):
+        tag = find_tag(db, session.tag) if session.active and session.tag else None
+        resumed.setdefault(session.charger, []).append((session, tag))
+    return resumed
+
+
+def _check_distinct(sites: Sequence[Site]) -> None:
+    for kind, ids in (
+        ("site", [site.id for site in sites]),
+        ("charger", [id for site in sites for id in site.chargers]),
+    ):
+        if len(set(ids)) < len(ids):
+            twice = next(id for id in ids if ids.count(id) > 1)
+            raise InputError(f"the {kind} id {twice!r} is used twice")

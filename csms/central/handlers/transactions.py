@@ -1,0 +1,165 @@
+"""Tags, starts and stops. A start or stop is confirmed only once it is on disk."""
+
+import logging
+from collections.abc import Callable, Iterable
+
+from csms.central.authorization import id_tag_info, is_in_use, status_of, traits_of
+from csms.central.charger import Charger
+from csms.central.handlers.metering import measurements_of, stored_reading
+from csms.central.views import publish_session
+from csms.ocpp.messages import Authorize, StartTransaction, StopTransaction
+from csms.ocpp.meter_values import Measurement
+from csms.ocpp.values import Payload
+from csms.store.database import Database, StoreError
+from csms.store.journal import Journal
+from csms.store.sessions import Flag, Session
+from csms.store.tags import Tag, find_tag
+from scheduler.control.messages import Presence
+
+log = logging.getLogger(__name__)
+
+
+class Transactions:
+    def __init__(
+        self,
+        database: Database,
+        journal: Journal,
+        open_sessions: Callable[[], Iterable[Session]],
+        clock: Callable[[], float],
+    ) -> None:
+        self._database = database
+        self._journal = journal
+        self._open_sessions = open_sessions
+        self._clock = clock
+        self._starting: dict[int, Session] = {}
+        """Sessions on their way to the disk, which already count as a use of their tag."""
+
+    async def authorize(self, charger: Charger, message: Authorize, now: float) -> Payload:
+        site = charger.site.site
+        tag = await self._find_tag(message.id_tag)
+        return {"idTagInfo": id_tag_info(status_of(tag, site, now), tag, site)}
+
+    async def start(self, charger: Charger, message: StartTransaction, now: float) -> Payload:
+        """Even a refused tag gets a transaction id, since the charger needs it for the stop."""
+        number = charger.number_for(message.connector_id)
+        is_fresh = charger.is_fresh(message.timestamp, now)
+        async with charger.book.lock:
+            before = charger.book.open.get(number)
+            try:
+                tag = await self._find_tag(message.id_tag)
+                session = await charger.book.find_repeated(charger.id, number, message, now)
+                session = session or await self._record_start(charger, number, message, tag, now)
+            except StoreError:
+                if is_fresh:
+                    charger.tell_presence(number, Presence.CHARGING, self._clock())
+                raise
+            if session.active and session is not before:
+                _begin(charger, session, before, tag, self._clock())
+        info = id_tag_info(session.tag_status or "Invalid", tag, charger.site.site)
+        return {"transactionId": session.id, "idTagInfo": info}
+
+    async def stop(self, charger: Charger, message: StopTransaction, now: float) -> Payload:
+        charger.is_fresh(message.timestamp, now)
+        charging = {n for n, o in charger.outlets.items() if o.presence is Presence.CHARGING}
+        async with charger.book.lock:
+            session = await charger.book.find_stopped(charger.id, message, charging)
+            if session is None:
+                await self._record_orphan(charger, message, now)
+            else:
+                self._record_stop(charger, session, message, now)
+            await self._journal.flush()
+        if message.id_tag is None:
+            return {}
+        return await self.authorize(charger, Authorize(id_tag=message.id_tag), now)
+
+    async def _find_tag(self, id_tag: str | None) -> Tag | None:
+        return await self._database.read(find_tag, id_tag) if id_tag else None
+
+    async def _record_start(
+        self, charger: Charger, number: int, message: StartTransaction, tag: Tag | None, now: float
+    ) -> Session:
+        status = status_of(tag, charger.site.site, now)
+        if status == "Accepted" and tag and not tag.concurrent:
+            replaced = charger.book.open.get(number)
+            others = (*self._open_sessions(), *self._starting.values())
+            if is_in_use(tag, (other for other in others if other is not replaced)):
+                status = "ConcurrentTx"
+        session = Session(
+            site=charger.site.site.id,
+            charger=charger.id,
+            connector=number,
+            tag=message.id_tag,
+            tag_status=status,
+            started_s=now,
+            start_stamp_s=message.timestamp,
+            start_received_s=now,
+            meter_start_wh=message.meter_start,
+            energy_wh=0.0,
+        )
+        if charger.outlet(number).wiring is None:
+            session.flag(Flag.UNKNOWN_CONNECTOR)
+        self._starting[id(session)] = session
+        try:
+            await charger.book.start(session, now)
+        finally:
+            del self._starting[id(session)]
+        return session
+
+    def _record_stop(
+        self, charger: Charger, session: Session, message: StopTransaction, now: float
+    ) -> None:
+        was_active, is_first = session.active, session.awaits_stop
+        if is_first:
+            data = measurements_of(message, charger.outlets.get(session.connector or 0))
+            self._keep(charger, session, message, data, now)
+            for measured in data:
+                charger.book.count(session, measured, now)
+        charger.book.stop(session, message, now)
+        if was_active:
+            charger.tell_stopped(session.connector, self._clock())
+        if is_first:
+            log.info("%s: session %d stopped at %s Wh", charger.id, session.id, session.energy_wh)
+            type = "session.stopped" if was_active else "session.updated"
+            publish_session(type, session, charger, now)
+
+    async def _record_orphan(self, charger: Charger, message: StopTransaction, now: float) -> None:
+        number = charger.number_for(message.connector_id)
+        session = Session(
+            transaction_id=message.transaction_id,
+            site=charger.site.site.id,
+            charger=charger.id,
+            connector=number or None,
+            tag=message.id_tag,
+            started_s=now,
+        )
+        data = measurements_of(message, charger.outlets.get(number))
+        await charger.book.stop_orphan(session, message, data, now)
+        self._keep(charger, session, message, data, now)
+        log.warning("%s: a stop with no start is kept as session %d", charger.id, session.id)
+        publish_session("session.stopped", session, charger, now)
+
+    def _keep(
+        self,
+        charger: Charger,
+        session: Session,
+        message: StopTransaction,
+        data: list[Measurement],
+        now: float,
+    ) -> None:
+        rows = [stored_reading(charger, session, message, measured, now) for measured in data]
+        self._journal.add_readings(rows, always=True)
+
+
+def _begin(
+    charger: Charger, session: Session, replaced: Session | None, tag: Tag | None, now: float
+) -> None:
+    outlet = charger.outlet(session.connector or 0)
+    if replaced:
+        outlet.forget_car()
+        publish_session("session.stopped", replaced, charger, now)
+    charger.traits[session.connector] = traits_of(tag)
+    charger.tell_session(session, now)
+    if outlet.wiring and session.tag and session.tag_status == "Accepted":
+        charger.site.runner.steering.tag_used(outlet.wiring.id, session.tag)
+    log.info("%s: session %d started, tag %s", charger.id, session.id, session.tag_status)
+    publish_session("session.started", session, charger, now)

@@ -1,0 +1,93 @@
+"""One site while the server runs: its steering, its alerts and its events."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+from csms.events.bus import EventBus, EventType
+from csms.steering.messages import LimitChange
+from csms.steering.runner import SiteRunner
+from csms.store.database import Database
+from csms.store.ledger import save_ledger
+from scheduler.control.messages import Alert
+from scheduler.site.model import Site
+
+log = logging.getLogger(__name__)
+
+REPORT_S = 1
+
+
+class LiveSite:
+    def __init__(
+        self,
+        site: Site,
+        saved: Mapping[str, Any],
+        database: Database,
+        bus: EventBus,
+        clock: Callable[[], float],
+    ) -> None:
+        self.site = site
+        self.bus = bus
+        self._database = database
+        self._clock = clock
+        self._alerts: dict[tuple[str, str], Alert] = {}
+        self.runner = SiteRunner(
+            site,
+            saved=saved or None,
+            save=partial(database.write, save_ledger, site.id),
+            notify=self._announce,
+            clock=clock,
+        )
+
+    def reload(self, site: Site) -> None:
+        self.runner.reload(site)
+        self.site = site
+
+    async def save(self) -> None:
+        """Store all that steering knows, without waiting for its next raise."""
+        await self._database.write(save_ledger, self.site.id, self.runner.steering.snapshot())
+
+    def publish(self, type: EventType, details: Mapping[str, Any]) -> None:
+        self.bus.publish(type, self.site.id, details)
+
+    def alerts(self, now: float) -> list[Alert]:
+        return [*self.runner.steering.alerts(now), *self._alerts.values()]
+
+    def set_alert(self, kind: str, subject: str, message: str | None) -> None:
+        """Raise an alert, or with `None` clear it. Saying the same again tells nobody."""
+        standing = self._alerts.get((kind, subject))
+        if message is None and standing:
+            del self._alerts[kind, subject]
+            self._announce(replace(standing, state="cleared"))
+        elif message is not None and (standing is None or standing.message != message):
+            self._alerts[kind, subject] = alert = Alert(kind, subject, message)
+            self._announce(alert)
+
+    async def report(self) -> None:
+        """Publish the circuits' load as it changes, and the database's health, until cancelled."""
+        published = None
+        while True:
+            await asyncio.sleep(REPORT_S)
+            fault = self._database.fault
+            self.set_alert(
+                "store_failing",
+                "database",
+                fault and f"The database takes no writes ({fault}). Starts, stops and raises wait.",
+            )
+            if self.bus.has_listeners:
+                view = self.runner.controller.view(self._clock())
+                load = {"charging_kw": view.charging_kw, "circuits": view.circuits}
+                if load != published:
+                    self.publish("load", published := load)
+
+    def _announce(self, news: Alert | LimitChange) -> None:
+        if isinstance(news, LimitChange):
+            session = int(news.session) if news.session.isdecimal() else None
+            self.publish("limit", asdict(news) | {"session": session})
+            return
+        level = logging.WARNING if news.state == "raised" else logging.INFO
+        log.log(level, "%s: alert %s %s: %s", self.site.id, news.kind, news.state, news.message)
+        self.publish("alert", asdict(news))

@@ -1,0 +1,68 @@
+"""Reloads the site files when they change."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from csms.central.fleet import Fleet
+from csms.files.site_file import load_sites, site_paths
+from csms.store.database import StoreError
+from scheduler.errors import InputError
+from scheduler.site.model import Site
+
+log = logging.getLogger(__name__)
+
+LOOK_S = 0.5
+
+Fingerprint = list[tuple[Path, int, int, int]] | str
+
+
+class SiteFiles:
+    """Looks at the files twice a second, which unlike notifications works on every file system."""
+
+    def __init__(self, sources: Sequence[Site | Path | str]) -> None:
+        self._fixed = [source for source in sources if isinstance(source, Site)]
+        self._paths = [Path(source) for source in sources if not isinstance(source, Site)]
+        self._loaded: Fingerprint | None = None
+        self._asked = asyncio.Event()
+
+    async def load(self) -> list[Site]:
+        """Raises `InputError`."""
+        self._loaded = await asyncio.to_thread(self._fingerprint)
+        return [*self._fixed, *await asyncio.to_thread(load_sites, self._paths)]
+
+    def ask_reload(self) -> None:
+        self._asked.set()
+
+    async def watch(self, fleet: Fleet) -> None:
+        seen = self._loaded
+        while self._paths:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._asked.wait(), LOOK_S)
+            earlier, seen = seen, await asyncio.to_thread(self._fingerprint)
+            # A file that is still being written may be a valid site that lacks its last chargers.
+            if self._asked.is_set() or self._loaded != seen == earlier:
+                self._asked.clear()
+                await self.reload(fleet)
+
+    async def reload(self, fleet: Fleet) -> None:
+        """Whatever goes wrong, the old sites stay in force, with an alert."""
+        fault = None
+        try:
+            await fleet.apply(await self.load())
+            log.info("site files reloaded")
+        except (InputError, StoreError) as error:
+            fault = f"The site files were not reloaded, so the old ones stay in force: {error}"
+            if isinstance(error, StoreError):
+                self._loaded = None  # The files are not at fault, so try them again.
+        for site in fleet.sites.values():
+            site.set_alert("site_file", site.site.id, fault)
+
+    def _fingerprint(self) -> Fingerprint:
+        try:
+            stats = [(path, path.stat()) for path in site_paths(self._paths)]
+        except (InputError, OSError) as error:
+            return str(error)
+        return [(path, stat.st_ino, stat.st_size, stat.st_ctime_ns) for path, stat in stats]

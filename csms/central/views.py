@@ -1,0 +1,115 @@
+"""Sessions and chargers as the API and the events show them."""
+
+from datetime import UTC, datetime
+
+from pydantic import BaseModel, Field
+
+from csms.central.charger import Charger
+from csms.central.outlet import GridCurrents
+from csms.events.bus import EventType
+from csms.store.sessions import Flag, Session
+from scheduler.control.messages import Presence
+
+
+class SessionView(BaseModel):
+    id: int
+    transaction_id: int | None
+    site: str
+    charger: str
+    connector: int | None
+    tag: str | None
+    tag_status: str | None = Field(description="What the charger was told of the tag.")
+    started_at: datetime
+    stopped_at: datetime | None
+    stop_reason: str | None
+    active: bool
+    energy_wh: float | None
+    meter_start_wh: float | None
+    meter_stop_wh: float | None
+    flags: list[Flag] = Field(description="Reasons to look at the record before billing it.")
+    departure: datetime | None
+    energy_kwh: float | None = Field(description="What the driver wants in all.")
+    min_energy_kwh: float | None
+    priority: float
+    limit_a: float | None = Field(None, description="The limit that the charger has confirmed.")
+    reason: str | None = None
+    currents_a: GridCurrents | None = Field(None, description="On grid phases L1, L2 and L3.")
+    power_w: float | None = None
+    soc_percent: float | None = None
+
+
+class ChargerFacts(BaseModel):
+    """What a charger has said of itself since the server started."""
+
+    connected: bool
+    vendor: str | None
+    model: str | None
+    serial: str | None
+    firmware: str | None
+
+
+def moment(epoch_s: float | None) -> datetime | None:
+    return None if epoch_s is None else datetime.fromtimestamp(epoch_s, UTC)
+
+
+def session_view(session: Session, charger: Charger | None, now: float) -> SessionView:
+    """Pass the session's charger, if it is still in a site file, for what is true just now."""
+    session = (charger and charger.book.get(session.id)) or session
+    view = SessionView(
+        id=session.id,
+        transaction_id=session.transaction_id,
+        site=session.site,
+        charger=session.charger,
+        connector=session.connector,
+        tag=session.tag,
+        tag_status=session.tag_status,
+        started_at=datetime.fromtimestamp(session.started_s, UTC),
+        stopped_at=moment(session.stopped_s),
+        stop_reason=session.stop_reason,
+        active=session.active,
+        energy_wh=session.energy_wh,
+        meter_start_wh=session.meter_start_wh,
+        meter_stop_wh=session.meter_stop_wh,
+        flags=sorted(session.flags),
+        departure=moment(session.departure_s),
+        energy_kwh=session.wanted_kwh,
+        min_energy_kwh=session.min_kwh,
+        priority=session.priority,
+    )
+    if charger and session.active and session.connector:
+        _add_live_state(view, charger, session.connector, now)
+    return view
+
+
+def charger_facts(charger: Charger) -> ChargerFacts:
+    boot = charger.boot
+    return ChargerFacts(
+        connected=charger.connection is not None,
+        vendor=boot.charge_point_vendor if boot else None,
+        model=boot.charge_point_model if boot else None,
+        serial=boot.charge_point_serial_number or boot.charge_box_serial_number if boot else None,
+        firmware=boot.firmware_version if boot else None,
+    )
+
+
+def publish_session(type: EventType, session: Session, charger: Charger, now: float) -> None:
+    if charger.site.bus.has_listeners:
+        charger.site.publish(type, session_view(session, charger, now).model_dump(mode="json"))
+
+
+def publish_charger(change: str, charger: Charger, **details: object) -> None:
+    facts = charger_facts(charger).model_dump()
+    charger.site.publish("charger", {"charger": charger.id, "change": change, **facts, **details})
+
+
+def _add_live_state(view: SessionView, charger: Charger, number: int, now: float) -> None:
+    outlet = charger.outlet(number)
+    view.soc_percent = outlet.soc_percent
+    control = charger.site.site.control
+    age_s = now - (outlet.measured_s or 0.0)
+    is_suspended = charger.connection and outlet.presence in (Presence.HELD, Presence.RESTING)
+    if is_suspended or age_s <= max(3 * control.meter_interval_s, control.silence_s):
+        view.currents_a, view.power_w = outlet.grid_currents_a(), outlet.power_w
+    if outlet.wiring:
+        steered = charger.site.runner.controller.connector_view(outlet.wiring.id, now)
+        view.limit_a, view.reason = steered.limit_a, steered.reason

@@ -1,0 +1,131 @@
+"""`fusewise serve`: the central system as a process, with its signals and its log."""
+
+import logging
+import signal
+import sys
+from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from csms.settings import Settings
+
+log = logging.getLogger("csms")
+
+
+class LogLevel(StrEnum):
+    debug = "debug"
+    info = "info"
+    warning = "warning"
+    error = "error"
+
+
+def add_commands(app: typer.Typer) -> None:
+    app.command()(serve)
+
+
+def _flag(help: str, default: object = False, metavar: str | None = None) -> Any:
+    """`Settings` holds the real defaults, and is too slow to import for `--help`."""
+    return typer.Option(help=help, show_default=default and str(default), metavar=metavar)  # type: ignore[arg-type]
+
+
+def serve(
+    sites: Annotated[
+        list[Path], typer.Argument(metavar="SITE...", help="Site files, or folders of them.")
+    ],
+    ocpp_host: Annotated[str | None, _flag("Address for chargers.", "0.0.0.0")] = None,
+    ocpp_port: Annotated[int | None, _flag("Port for chargers.", 9000)] = None,
+    http_host: Annotated[str | None, _flag("Address for the API.", "127.0.0.1")] = None,
+    http_port: Annotated[int | None, _flag("Port for the API.", 8080)] = None,
+    data_dir: Annotated[Path | None, _flag("For records and secrets.", "fusewise-data")] = None,
+    database: Annotated[
+        str | None, _flag("SQLite or PostgreSQL.", "SQLite in the data folder", "URL")
+    ] = None,
+    redis: Annotated[str | None, _flag("Publish events here.", metavar="URL")] = None,
+    tls_cert: Annotated[Path | None, _flag("PEM certificate; chargers then use wss://.")] = None,
+    tls_key: Annotated[Path | None, _flag("Its key, if in a file of its own.")] = None,
+    tls_client_ca: Annotated[Path | None, _flag("Admit certificates from this CA.")] = None,
+    log_level: Annotated[
+        LogLevel, typer.Option(envvar="FUSEWISE_LOG_LEVEL", case_sensitive=False)
+    ] = LogLevel.info,
+) -> None:
+    """Run the central system. Each flag is also a variable, such as FUSEWISE_OCPP_PORT."""
+    import asyncio
+
+    from csms.settings import Settings
+
+    settings = Settings.from_flags(
+        ocpp_host=ocpp_host,
+        ocpp_port=ocpp_port,
+        http_host=http_host,
+        http_port=http_port,
+        data_dir=data_dir,
+        database=database,
+        redis=redis,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+        tls_client_ca=tls_client_ca,
+    )
+    _start_log(log_level)
+    if sys.platform == "win32":
+        asyncio.run(_run_until_stopped(sites, settings))
+    else:
+        import uvloop
+
+        _allow_many_sockets()
+        uvloop.run(_run_until_stopped(sites, settings))
+
+
+async def _run_until_stopped(sites: list[Path], settings: "Settings") -> None:
+    import asyncio
+
+    from csms.server import TOKEN_FILE, running
+
+    stop = asyncio.Event()
+    on_signal = asyncio.get_running_loop().add_signal_handler
+    has_signals = sys.platform != "win32"
+    if has_signals:
+        on_signal(signal.SIGTERM, stop.set)
+        on_signal(signal.SIGINT, stop.set)
+    async with running(sites, settings) as server:
+        if has_signals:
+            on_signal(signal.SIGHUP, server.ask_reload)
+        for site in server.parts.fleet.sites.values():
+            log.info("site %s has %d chargers", site.site.id, len(site.site.chargers))
+        token = "FUSEWISE_API_TOKEN" if settings.api_token else settings.data_dir / TOKEN_FILE
+        log.info("chargers connect to %s/ocpp/<identity>", server.ocpp_url)
+        log.info("the API is at %s/api/v1 and its token in %s", server.http_url, token)
+        await stop.wait()
+        log.info("stopping")
+
+
+class OneLineFormatter(logging.Formatter):
+    """Escapes control characters, so that no text can forge a line or steer a terminal."""
+
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        line = super().formatMessage(record)
+        if line.isprintable():
+            return line
+        return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in line)
+
+
+def _start_log(level: LogLevel) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(
+        OneLineFormatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%dT%H:%M:%S%z")
+    )
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    log.setLevel(level.upper())
+
+
+def _allow_many_sockets() -> None:
+    """The usual soft limit of 1,024 open files would cap the number of chargers."""
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 1_048_576 if hard == resource.RLIM_INFINITY else hard
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))

@@ -1,0 +1,132 @@
+"""Wires the central system together, for `fusewise serve` or for use inside another program."""
+
+import logging
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from csms.api.app import create_app
+from csms.api.http_server import serving_http
+from csms.api.parts import Parts
+from csms.central.background import in_background
+from csms.central.fleet import Fleet
+from csms.central.gate import Gate
+from csms.central.handlers.metering import Metering
+from csms.central.handlers.transactions import Transactions
+from csms.central.routing import routing_table
+from csms.central.site_files import SiteFiles
+from csms.events.bus import EventBus
+from csms.ocpp.listener import Listener
+from csms.ocpp.tls import server_context
+from csms.settings import Settings
+from csms.store.database import Database, StoreError
+from csms.store.folder import DataFolder
+from csms.store.journal import Journal
+from csms.store.passwords import Passwords
+from scheduler.control.views import SiteView
+from scheduler.site.model import Site
+
+__all__ = ["Server", "running"]
+
+log = logging.getLogger(__name__)
+
+TOKEN_FILE = "api-token"
+KEY_FILE = "secret-key"
+
+
+@dataclass(frozen=True, slots=True)
+class Server:
+    """A running central system."""
+
+    ocpp_url: str
+    """Chargers connect to this, followed by `/` and their identity."""
+    http_url: str
+    api_token: str = field(repr=False)
+    parts: Parts
+    ask_reload: Callable[[], None]
+
+    def view(self, site: str) -> SiteView:
+        return self.parts.fleet.sites[site].runner.controller.view(self.parts.clock())
+
+
+@asynccontextmanager
+async def running(
+    sites: Sequence[Site | Path | str],
+    settings: Settings,
+    *,
+    clock: Callable[[], float] = time.time,
+) -> AsyncIterator[Server]:
+    """Serve sites, site files and folders of them. Chargers can connect once this is entered.
+
+    On leaving, replies that are owed are sent and everything is stored. Raises `FusewiseError`
+    with the cause if the server cannot start.
+    """
+    site_files = SiteFiles(sites)
+    loaded = await site_files.load()
+    tls = None
+    if settings.tls_cert:
+        tls = server_context(settings.tls_cert, settings.tls_key, client_ca=settings.tls_client_ca)
+
+    async with AsyncExitStack() as stack:
+        folder = stack.enter_context(DataFolder(settings.data_dir))
+        given = settings.api_token
+        token = given.get_secret_value() if given else folder.secret(TOKEN_FILE)
+        parts = await _open_parts(stack, folder, settings, clock)
+        await parts.fleet.apply(loaded)
+
+        listener = _listener(parts)
+        ocpp_port = await listener.start(settings.ocpp_host, settings.ocpp_port, tls=tls)
+        stack.push_async_callback(listener.stop)
+        http = serving_http(create_app(parts, token), settings.http_host, settings.http_port)
+        http_port = await stack.enter_async_context(http)
+        watch = partial(site_files.watch, parts.fleet)
+        await stack.enter_async_context(in_background("watching the site files", watch))
+        yield Server(
+            ocpp_url=_url("wss" if tls else "ws", settings.ocpp_host, ocpp_port),
+            http_url=_url("http", settings.http_host, http_port),
+            api_token=token,
+            parts=parts,
+            ask_reload=site_files.ask_reload,
+        )
+
+
+async def _open_parts(
+    stack: AsyncExitStack, folder: DataFolder, settings: Settings, clock: Callable[[], float]
+) -> Parts:
+    bus = EventBus(clock)
+    if settings.redis:
+        from csms.events.redis_publisher import publishing_to_redis
+
+        await stack.enter_async_context(publishing_to_redis(bus, settings.redis.get_secret_value()))
+    url = settings.database.get_secret_value() if settings.database else folder.database_url
+    database = await stack.enter_async_context(Database(url))
+    passwords = await Passwords.load(database, folder.secret(KEY_FILE).encode())
+    journal = Journal(database)
+    stack.push_async_callback(_last_flush, journal)
+    await stack.enter_async_context(in_background("storing readings", journal.run))
+    fleet = Fleet(database, journal, bus, clock)
+    stack.push_async_callback(fleet.close)
+    return Parts(fleet, database, journal, passwords, bus, clock)
+
+
+def _listener(parts: Parts) -> Listener:
+    transactions = Transactions(
+        parts.database, parts.journal, parts.fleet.open_sessions, parts.clock
+    )
+    routes = routing_table(transactions, Metering(parts.journal))
+    gate = Gate(parts.fleet, parts.passwords, routes, parts.clock)
+    return Listener(gate, gate.attach)
+
+
+async def _last_flush(journal: Journal) -> None:
+    try:
+        await journal.flush()
+    except StoreError as error:
+        log.error("%d readings could not be stored: %s", journal.unwritten_readings, error)
+
+
+def _url(scheme: str, host: str, port: int) -> str:
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"

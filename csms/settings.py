@@ -1,0 +1,61 @@
+"""What `fusewise serve` is told about its surroundings. Each is a flag and a variable."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, FilePath, SecretStr, ValidationError, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from scheduler.errors import InputError
+
+Port = Annotated[int, Field(ge=0, le=65_535)]
+"""0 takes any free port."""
+
+
+class Settings(BaseSettings):
+    """A value that is not given is read from `FUSEWISE_<NAME>`, or else is the default."""
+
+    model_config = SettingsConfigDict(env_prefix="FUSEWISE_", env_ignore_empty=True, frozen=True)
+
+    ocpp_host: str = "0.0.0.0"
+    ocpp_port: Port = 9000
+    http_host: str = "127.0.0.1"
+    http_port: Port = 8080
+    data_dir: Path = Path("fusewise-data")
+    database: SecretStr | None = None
+    redis: SecretStr | None = None
+    api_token: SecretStr | None = None
+    tls_cert: FilePath | None = None
+    tls_key: FilePath | None = None
+    tls_client_ca: FilePath | None = None
+
+    @field_validator("api_token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is None:
+            return None
+        text = token.get_secret_value().strip()
+        if not (text and text.isascii() and text.isprintable()):
+            raise ValueError("must be printable ASCII")
+        return SecretStr(text)
+
+    @model_validator(mode="after")
+    def _tls_has_a_certificate(self) -> Self:
+        if self.tls_cert is None and (self.tls_key or self.tls_client_ca):
+            raise ValueError("--tls-key and --tls-client-ca need --tls-cert")
+        return self
+
+    @classmethod
+    def from_flags(cls, **flags: Any) -> Self:
+        """Flags that are `None` were not given. Raises `InputError`."""
+        try:
+            return cls(**{name: value for name, value in flags.items() if value is not None})
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first["msg"].removeprefix("Value error, ")
+            if not first["loc"]:
+                raise InputError(cause) from None
+            name = str(first["loc"][0])
+            given = flags.get(name) is not None
+            source = f"--{name.replace('_', '-')}" if given else f"FUSEWISE_{name.upper()}"
+            raise InputError(f"{source}: {cause}") from None
