@@ -7,6 +7,7 @@ from csms.central.outlet import IN_SESSION, Outlet
 from csms.ocpp.connection import Connection
 from csms.ocpp.messages import BootNotification
 from csms.ocpp.meter_values import Measurement
+from csms.steering.presence import presence_of
 from csms.store.sessions import Session
 from scheduler.control.messages import Needs, Presence, Reading
 from scheduler.planning.problem import Traits
@@ -69,11 +70,17 @@ class Charger:
         # A stamp that matches our own clock needs no estimate: the charger has just set its own.
         return min(age_s, abs(now - stamp_s)) <= fresh_s
 
-    def tell_presence(self, number: int, presence: Presence, now: float) -> None:
+    def tell_status(self, number: int, status: str, now: float) -> None:
         if wiring := self._wiring(number):
-            if presence in IN_SESSION and (session := self.book.open.get(number)):
+            if presence_of(status) in IN_SESSION and (session := self.book.open.get(number)):
                 self.tell_session(session, now)  # An earlier status may have ended it there.
-            self.site.runner.controller.status(wiring.id, presence, now)
+            self.site.runner.steering.status(wiring.id, status, now)
+            self.site.runner.poke()
+
+    def tell_unrecorded_car(self, number: int, now: float) -> None:
+        """A start could not be stored, but its car may draw all the same."""
+        if wiring := self._wiring(number):
+            self.site.runner.controller.status(wiring.id, Presence.CHARGING, now)
             self.site.runner.poke()
 
     def tell_session(self, session: Session, now: float) -> None:

@@ -13,10 +13,10 @@ MOST_POWER_W = 400_000
 
 def count_register(session: Session, register_wh: float, elapsed_s: float) -> None:
     """Take a running reading, `elapsed_s` into the session. Energy never falls by one."""
-    if register_wh < 0:
-        return
     if session.meter_start_wh is None:
         session.meter_start_wh = register_wh
+    if register_wh == 0:
+        return  # Many meters show this until they have been read.
     energy_wh = _since_start(session, session.meter_start_wh, register_wh, elapsed_s)
     so_far_wh = session.energy_wh or 0.0
     if energy_wh < so_far_wh - ROUNDING_WH:

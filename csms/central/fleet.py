@@ -1,7 +1,6 @@
 """The sites that the server runs, and their chargers."""
 
 import asyncio
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AsyncExitStack
 
@@ -13,15 +12,13 @@ from csms.central.book import Book
 from csms.central.charger import Charger
 from csms.central.live_site import LiveSite
 from csms.events.bus import EventBus
-from csms.store.database import Database, StoreError
+from csms.store.database import Database
 from csms.store.journal import Journal
 from csms.store.ledger import load_ledger
 from csms.store.sessions import Session, sessions_to_resume
 from csms.store.tags import Tag, find_tag
 from scheduler.errors import InputError
 from scheduler.site.model import Site
-
-log = logging.getLogger(__name__)
 
 Resumed = dict[str, list[tuple[Session, Tag | None]]]
 
@@ -65,8 +62,7 @@ class Fleet:
                 await self._stop(id)
 
     async def close(self) -> None:
-        for id in list(self._tasks):
-            await self._stop(id)
+        await asyncio.gather(*map(self._stop, list(self._tasks)))
 
     async def _restore(self, site: Site) -> LiveSite:
         saved = await self._database.read(load_ledger, site.id)
@@ -97,13 +93,8 @@ class Fleet:
         await tasks.enter_async_context(in_background(f"reports of {id}", live.report))
 
     async def _stop(self, id: str) -> None:
-        live = self.sites.pop(id)
+        del self.sites[id]
         await self._tasks.pop(id).aclose()
-        try:
-            await live.save()
-        except StoreError as error:
-            # No raise was sent unsaved, so the stored ledger errs on the safe side.
-            log.warning("%s: the latest state of steering was not stored: %s", id, error)
 
 
 def _resume(db: sa.Connection, chargers: list[str]) -> Resumed:

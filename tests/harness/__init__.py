@@ -7,6 +7,7 @@ async with running_server(tmp_path) as server:
 """
 
 from tests.harness.charger import CallFailed, RawCharger, sample, stamp
+from tests.harness.faults import locked_database
 from tests.harness.process import ServeProcess
 from tests.harness.server import Client, LocalServer, ManualClock, make_site, running_server
 from tests.harness.waiting import eventually, free_port
@@ -20,6 +21,7 @@ __all__ = [
     "ServeProcess",
     "eventually",
     "free_port",
+    "locked_database",
     "make_site",
     "running_server",
     "sample",

@@ -7,7 +7,6 @@ from csms.central.views import publish_charger, publish_session
 from csms.ocpp.messages import BootNotification, DataTransfer, Heartbeat, StatusNotification
 from csms.ocpp.times import format_time
 from csms.ocpp.values import Payload
-from csms.steering.presence import presence_of
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +43,7 @@ def status(charger: Charger, message: StatusNotification, now: float) -> Payload
             charger.book.close_provisionally(session, message.timestamp, now)
             charger.tell_stopped(number, now)
             publish_session("session.stopped", session, charger, now)
-        charger.tell_presence(number, presence_of(message.status), now)
+        charger.tell_status(number, message.status, now)
     publish_charger(
         "status", charger, connector=number, status=message.status, error_code=message.error_code
     )

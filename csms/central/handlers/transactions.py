@@ -51,7 +51,7 @@ class Transactions:
                 session = session or await self._record_start(charger, number, message, tag, now)
             except StoreError:
                 if is_fresh:
-                    charger.tell_presence(number, Presence.CHARGING, self._clock())
+                    charger.tell_unrecorded_car(number, self._clock())
                 raise
             if session.active and session is not before:
                 _begin(charger, session, before, tag, self._clock())

@@ -1,0 +1,82 @@
+"""Time for one page of the session list, with a million sessions stored, through HTTP."""
+
+import argparse
+import asyncio
+import random
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+import sqlalchemy as sa
+
+from csms.server import running
+from csms.settings import Settings
+from csms.store.database import Database
+from csms.store.tables import sessions
+from scheduler.site.model import Site
+
+FIRST_S = 1_600_000_000
+QUERIES = [
+    "",
+    "charger=CP7",
+    "charger=CP0&active=true",
+    "charger=CP0&active=false",
+    "charger=absent",
+    "site=depot&tag=tag42",
+    "charger=CP7&tag=fleet",
+    "charger=CP0&flagged=true",
+    "since=2021-01-01T00:00:00Z&until=2021-02-01T00:00:00Z",
+    "charger=CP7&limit=1000",
+]
+
+
+def fill(db: sa.Connection, ids: range, count: int) -> None:
+    """One charger and one tag have half of all sessions, which is hard on a query planner."""
+    pick = random.Random(ids.start)
+    rows = []
+    for id in ids:
+        tag = pick.choice(["fleet", f"tag{pick.randrange(5000)}"])
+        rows.append(
+            {
+                "id": id,
+                "transaction_id": id,
+                "site": "depot",
+                "charger": f"CP{pick.choice([0, pick.randrange(200)])}",
+                "tag": tag,
+                "tag_key": tag,
+                "started_s": FIRST_S + id * 60,
+                "stopped_s": None if id > count - 20 else FIRST_S + id * 60 + 3600,
+                "flags": None if id % 1000 else "no_stop",
+                "priority": 1,
+            }
+        )
+    db.execute(sessions.insert(), rows)
+
+
+async def measure(folder: Path, count: int) -> None:
+    url = f"sqlite:///{folder}/fusewise.db"
+    async with Database(url) as database:
+        for first in range(1, count + 1, 20_000):
+            await database.write(fill, range(first, min(first + 20_000, count + 1)), count)
+    site = Site(circuits={"main": {"limit_a": 32}}, chargers={"A": {"circuit": "main"}})
+    ports = {"ocpp_host": "127.0.0.1", "ocpp_port": 0, "http_host": "127.0.0.1", "http_port": 0}
+    async with running([site], Settings(data_dir=folder, database=url, **ports)) as server:
+        headers = {"Authorization": f"Bearer {server.api_token}"}
+        async with httpx.AsyncClient(headers=headers, trust_env=False) as client:
+            for query in QUERIES:
+                times_ms, cursor = [], ""
+                for _ in range(4):
+                    began = time.perf_counter()
+                    page = await client.get(f"{server.http_url}/api/v1/sessions?{query}{cursor}")
+                    times_ms.append((time.perf_counter() - began) * 1000)
+                    cursor = f"&cursor={page.raise_for_status().json()['next'] or ''}"
+                print(f"{statistics.median(times_ms):6.1f} ms  ?{query}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sessions", type=int, default=1_000_000)
+    with tempfile.TemporaryDirectory() as scratch:
+        asyncio.run(measure(Path(scratch), parser.parse_args().sessions))
