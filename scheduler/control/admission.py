@@ -26,7 +26,7 @@ def admission(
     if is_near_cut and is_far_cut:
         return Admission.CUT
     connector, footprint = outlet.connector.id, outlet.footprint(slot)
-    near_a = outlet.booked_a(slot, new.near_a, as_fallback=schedule.from_car_start)
+    near_a = outlet.booked_a(slot, new.near_a, as_fallback=slot is outlet.standing)
     if not is_near_cut and near_a > ledger.near.room_a(connector, footprint):
         return None
     far_a = outlet.booked_a(slot, new.far_a, as_fallback=True)
@@ -68,5 +68,7 @@ def _is_no_higher(new: Schedule, new_reach: Reach, old: Schedule, now: float) ->
         return True
     if new.step_s is None or old.step_s is None or new.from_car_start != old.from_car_start:
         return False
-    steps_in_time = new.step_s <= old.step_s if old.first_a > old.then_a else new.step_s >= old.step_s
+    steps_in_time = (
+        new.step_s <= old.step_s if old.first_a > old.then_a else new.step_s >= old.step_s
+    )
     return steps_in_time and new.first_a <= old.first_a and new.then_a <= old.then_a

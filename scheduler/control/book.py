@@ -86,7 +86,9 @@ class Slot:
     """The most that an operator's own profile here allows. We then leave the slot alone."""
     in_flight: SetLimit | None = None
     sent_s: float = 0
-    failures: int = 0
+    has_failed: bool = False
+    """The last command was refused or never answered."""
+    backoff_s: float = 0
     retry_s: float = 0
 
     @property
@@ -95,7 +97,7 @@ class Slot:
 
     def confirm(self, command: SetLimit) -> None:
         self.possible, self.confirmed = [command.schedule], command.schedule
-        self.phases, self.is_certain, self.failures = command.phases, True, 0
+        self.phases, self.is_certain, self.has_failed = command.phases, True, False
 
     def doubt(self, schedule: Schedule) -> None:
         """`schedule` may be there as well."""

@@ -30,7 +30,9 @@ def near_capacity(
             draw_a = outlet.connector.to_grid(min(a or 0, outlet.car.limit_a) for a in currents_a)
             for index, bound in rows:
                 if bound.owner in outlet.connector.circuits and None not in currents_a:
-                    capacity[index] += max(0, int(draw_a[bound.against_phase] - draw_a[bound.phase]))
+                    capacity[index] += max(
+                        0, int(draw_a[bound.against_phase] - draw_a[bound.phase])
+                    )
     return capacity
 
 
@@ -47,7 +49,9 @@ def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
         elif outlet.link.is_timed:
             takers.append(outlet)
         else:
-            room.take(outlet.footprint(outlet.standing), _cost_a(outlet, outlet.min_a))
+            outlet.fallback_a = outlet.share_a
+            least_a = 0 if outlet.link.is_released else outlet.min_a
+            room.take(outlet.footprint(outlet.standing), _cost_a(outlet, least_a))
     changed = []
     for outlet in sorted(takers, key=lambda outlet: (not outlet.lowest_a, not outlet.fallback_a)):
         footprint, least_a = outlet.footprint(outlet.standing), standing_a(outlet)
@@ -60,10 +64,11 @@ def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
 
 
 def standing_a(outlet: Outlet) -> float:
-    """What a steerable connector holds on to even with no car: a pin, or a floor."""
+    """What a steerable connector holds on to even with no car: a pin, a floor or its release."""
     if outlet.standing.pinned_a is not None:
         return outlet.booked_a(outlet.standing, outlet.any_reach.near_a, as_fallback=True)
-    return outlet.booked_a(outlet.standing, outlet.lowest_a, as_fallback=True)
+    floor_a = max(outlet.lowest_a, outlet.share_a * outlet.link.is_released)
+    return outlet.booked_a(outlet.standing, floor_a, as_fallback=True)
 
 
 def far_footprint(footprint: Footprint, grid: Grid) -> Footprint:

@@ -1,5 +1,6 @@
 """The car at a connector: what it needs, what it has had, and whether it is awake."""
 
+import math
 from dataclasses import dataclass, field
 
 from scheduler.control.book import INSTANT_S
@@ -25,6 +26,7 @@ class Car:
     """What the allocator last gave it."""
     blocker: int | None = None
     """The bound that kept it from more."""
+    planned_a: int | None = None
     slack_a: int = 0
     """A change of limit this small is not worth a write of its own."""
     raise_wanted_s: float | None = None
@@ -79,8 +81,8 @@ class Car:
             self.expectation.forget_maximum()
         return has_woken
 
-    def falls_idle_s(self, warm_up_s: float) -> float | None:
+    def falls_idle_s(self, warm_up_s: float) -> float:
         """When it will have been quiet for a whole warm-up."""
         if self.quiet_since_s is None or self.idle_since_s is not None:
-            return None
+            return math.inf
         return max(self.quiet_since_s, self.raised_s) + warm_up_s

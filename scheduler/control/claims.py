@@ -57,7 +57,7 @@ class Round:
         control, bounds = self._grid.site.control, self._grid.bounds
         entries = []
         for outlet, car in self.steered:
-            plan_a = planned_a(outlet, car)
+            car.planned_a = plan_a = planned_a(outlet, car)
             can_pause = car.traits.can_pause and not outlet.lowest_a
             where = place(car, plan_a, can_pause, self._now, control.turn_s)
             entries.append((where, outlet, car, self._claim(outlet, car, where.rank, plan_a)))
@@ -90,7 +90,7 @@ class Round:
         if car is None:
             return
         if self._now < outlet.steered_from_s:
-            self._set_target(outlet, car, None)
+            self._set_target(outlet, car, _parting_a(outlet))
         elif outlet.trust.is_lost or not link.is_adopted:
             self._set_target(outlet, car, max(outlet.min_a, car.traits.min_a))
         else:
@@ -102,7 +102,9 @@ class Round:
         footprint, held_a = outlet.footprint(outlet.standing), standing_a(outlet)
         far_a = held_a
         if outlet.fallback_a and self._uses_leases(outlet):
-            far_a = max(far_a, outlet.booked_a(outlet.standing, outlet.fallback_a, as_fallback=True))
+            far_a = max(
+                far_a, outlet.booked_a(outlet.standing, outlet.fallback_a, as_fallback=True)
+            )
         if far_a:
             self.room.take(footprint, held_a)
             self.room.take(far_footprint(footprint, self._grid), far_a)
@@ -112,7 +114,7 @@ class Round:
             self.steered.append((outlet, car))
         else:
             self.room.take(footprint, max(0, outlet.bookings()[0].any_a - held_a))
-            self._set_target(outlet, car, None)
+            self._set_target(outlet, car, _parting_a(outlet))
 
     def _claim(self, outlet: Outlet, car: Car, rank: Rank, planned_a: int | None) -> Claim:
         slot, expectation = outlet.car_slot, car.expectation
@@ -122,7 +124,9 @@ class Round:
         min_a, useful_a = limits_a(outlet, car)
         if min_a > outlet.min_a and self.room.most_a(footprint) < min_a + outlet.control.margin_a:
             min_a = max(outlet.min_a, car.traits.min_a)
-        first_a = min(useful_a, max(planned_a or 0, waking_a(outlet) * outlet.is_worded_for_one_phase))
+        first_a = min(
+            useful_a, max(planned_a or 0, waking_a(outlet) * outlet.is_worded_for_one_phase)
+        )
         if car.target_a and not car.traits.can_vary:
             first_a = useful_a = max(min_a, car.target_a)
         is_measured = (
@@ -152,6 +156,12 @@ class Round:
         if target_a != car.target_a:
             car.target_a = target_a
             self.changed.append(outlet)
+
+
+def _parting_a(outlet: Outlet) -> int | None:
+    """A car that is not steered gets no limit, except to replace ours when it is handed back."""
+    has_ours = outlet.session.possible and outlet.car_slot is outlet.session
+    return outlet.share_a if outlet.link.is_released and has_ours else None
 
 
 def waking_a(outlet: Outlet) -> int:

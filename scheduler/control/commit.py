@@ -78,7 +78,7 @@ class Committer:
         is_legal = limit_a >= min(target_a, max(outlet.min_a, car.traits.min_a))
         if limit_a > car.limit_a and is_legal and (is_worth_it or rides_along):
             yield limit_a
-        if car.limit_a or slot.possible or slot.failures:
+        if car.limit_a or slot.possible or slot.has_failed:
             yield car.limit_a
 
     def _highest_a(self, outlet: Outlet, target_a: int) -> int:
@@ -98,10 +98,16 @@ class Committer:
         sure_a = min(lowest_level_a(old, now) for old in replaced(outlet, slot, now))
         limit_a = max(min(target_a, math.floor(sure_a)), outlet.lowest_a)
         # The standing limit may be all that is wrong, and putting it right pauses nobody.
-        if not limit_a and slot is outlet.session and (command := self._standing_limit(outlet, now)):
+        if (
+            not limit_a
+            and slot is outlet.session
+            and (command := self._standing_limit(outlet, now))
+        ):
             return command
         booked_a = max(outlet.car_reach.near_a, outlet.any_reach.near_a)
-        if booked_a > target_a and not (slot.is_certain and slot.confirmed == Schedule.plain(limit_a)):
+        if booked_a > target_a and not (
+            slot.is_certain and slot.confirmed == Schedule.plain(limit_a)
+        ):
             return self._first_admitted(outlet, slot, limit_a, now)
         return self._standing_limit(outlet, now) if slot is outlet.session else None
 
@@ -132,6 +138,7 @@ class Committer:
         slot, car = outlet.standing, outlet.car
         # A car that started on an offer keeps it until it has a limit of its own.
         is_relied_on = car and car.limit_a and car.target_a and outlet.session_may_be_empty
+        is_relied_on = is_relied_on and not outlet.link.is_released
         if slot.pinned_a is not None or now < slot.retry_s or (is_relied_on and slot.is_certain):
             return None
         kept_a = min(outlet.fallback_a, *(old.then_a for old in replaced(outlet, slot, now)))
@@ -144,6 +151,8 @@ class Committer:
         return None
 
     def _default(self, outlet: Outlet, fallback_a: int) -> Schedule:
+        if outlet.link.is_released:
+            return Schedule.plain(max(fallback_a, outlet.lowest_a))
         return default(outlet.lowest_a, fallback_a if outlet.link.is_timed else 0, self._control)
 
     def _command(
@@ -160,7 +169,7 @@ class Committer:
     def _is_due(self, outlet: Outlet, slot: Slot, now: float) -> bool:
         """The car's limit must be sent again, even at the same level."""
         held = slot.confirmed
-        if held is None or not slot.is_certain or _needs_rewording(outlet, slot):
+        if held is None or _is_in_doubt(outlet, slot):
             return True
         if not self.uses_leases(outlet):
             return held.step_s is not None
@@ -173,7 +182,7 @@ class Committer:
     def _is_news(self, outlet: Outlet, car: Car, command: SetLimit, now: float) -> bool:
         slot, new = outlet.car_slot, command.schedule
         held = slot.confirmed
-        if held is None or not slot.is_certain or _needs_rewording(outlet, slot):
+        if held is None or _is_in_doubt(outlet, slot):
             return True
         if (new.first_a, new.then_a) != (car.limit_a, held.then_a):
             return True
@@ -181,6 +190,8 @@ class Committer:
         return new != held and is_over
 
 
-def _needs_rewording(outlet: Outlet, slot: Slot) -> bool:
+def _is_in_doubt(outlet: Outlet, slot: Slot) -> bool:
+    """The limit may not be there, or its watts were worked out for other phases."""
     abilities = outlet.link.abilities
-    return abilities is not None and abilities.in_watts and slot.phases != outlet.car_phases
+    in_watts = abilities is not None and abilities.in_watts
+    return slot.has_failed or not slot.is_certain or (in_watts and slot.phases != outlet.car_phases)

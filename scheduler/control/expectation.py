@@ -79,7 +79,9 @@ class Expectation:
 
     def expected_a(self, limit_a: int, now: float) -> float:
         """The likely draw under a limit: as measured, else interpolated, else all of it."""
-        rows = {level: amps for level, (amps, at_s) in self._rows.items() if now - at_s < ROW_LIFE_S}
+        rows = {
+            level: amps for level, (amps, at_s) in self._rows.items() if now - at_s < ROW_LIFE_S
+        }
         below = max((level for level in rows if level <= limit_a), default=None)
         above = min((level for level in rows if level >= limit_a), default=None)
         if below is None or above is None:

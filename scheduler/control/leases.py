@@ -7,7 +7,9 @@ from scheduler.control.schedule import Schedule
 from scheduler.site.model import Control
 
 
-def lease(limit_a: float, fallback_a: float, now: float, control: Control, timing: Timing) -> Schedule:
+def lease(
+    limit_a: float, fallback_a: float, now: float, control: Control, timing: Timing
+) -> Schedule:
     """A limit that steps to the fallback, on a whole second since chargers take no fractions.
 
     One above the fallback ends within `lease_s`. One below it outlasts the wait, so that it rises

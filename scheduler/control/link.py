@@ -18,13 +18,16 @@ class Link:
     is_adopted: bool = False
     """No limit from anyone else can outrank ours."""
     in_service: bool = True
+    is_released: bool = False
+    """Handed back: it is left with its fallback as a plain limit, and no longer steered."""
     clock_error_s: float = 0
     mishandles_steps: bool = False
     """Its readings showed the wrong level of a schedule."""
 
     @property
     def is_timed(self) -> bool:
-        return self.abilities is not None and self.abilities.timed and not self.mishandles_steps
+        is_plain = self.mishandles_steps or self.is_released
+        return self.abilities is not None and self.abilities.timed and not is_plain
 
     @property
     def timing(self) -> Timing:

@@ -41,6 +41,14 @@ class Meters:
         if finding := self._rotations[name].see(currents_a, now):
             self._report(name, finding)
 
+    def saved(self) -> dict[str, tuple[Currents, float]]:
+        return {name: (load.amps, load.read_s) for name, load in self._loads.items() if load.amps}
+
+    def restore(self, name: str, amps: Currents, read_s: float, now: float) -> None:
+        load = self._loads.get(name)
+        if load and 0 <= now - read_s < load.stale_s:
+            load.amps, load.read_s = amps, read_s
+
     def tick(self, now: float) -> None:
         for name, load in self._loads.items():
             load.tick(now)

@@ -98,7 +98,9 @@ def _ranges_a(outlet: Outlet, now: float) -> list[tuple[float, float] | None]:
     ramp_ends_s = car.raised_s + max(control.settle_s, min(control.warm_up_s, RAMP_S))
     if (currents_a := outlet.fresh_currents_a(now)) is None:
         is_first_due = now < ramp_ends_s + control.meter_interval_s or sent_a > car.limit_a
-        return [(0, max(car.limit_a, sent_a)) if is_first_due and outlet.link.is_online else None] * count
+        return [
+            (0, max(car.limit_a, sent_a)) if is_first_due and outlet.link.is_online else None
+        ] * count
     may_fall = sent_a < car.limit_a or outlet.read_s < car.changed_s + control.settle_s
     may_rise = sent_a > car.limit_a or outlet.read_s < ramp_ends_s
     used = car.expectation.terminals or range(count)

@@ -1,6 +1,8 @@
 """All that the controller knows of one connector, and the worst case that follows from it."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -48,6 +50,7 @@ class Outlet:
     """A car that we know nothing of may have come at any time since then."""
     currents_a: tuple[float | None, ...] | None = None
     read_s: float = -math.inf
+    vacated_s: float = -math.inf
 
     car_reach: Reach = field(default_factory=Reach)
     any_reach: Reach = field(default_factory=Reach)
@@ -105,6 +108,8 @@ class Outlet:
         car, abilities = self.car, self.link.abilities
         if car is None or abilities is None or self.car_slot.pinned_a is not None:
             return math.inf
+        if self.link.is_released:
+            return math.inf
         if car.session or abilities.needs_offer:
             return car.arrived_s
         return car.arrived_s + max(self.control.warm_up_s, self.control.meter_interval_s)
@@ -119,7 +124,7 @@ class Outlet:
 
     def limit_a(self, now: float) -> float | None:
         """The confirmed limit that the car, or the next one, is under."""
-        schedule = self.session.confirmed or self.standing.confirmed
+        schedule = self.car_slot.confirmed or self.standing.confirmed
         return schedule and schedule.level_a(now, self.car.since_s if self.car else None)
 
     def footprint(self, slot: Slot) -> Footprint:
@@ -144,17 +149,15 @@ class Outlet:
             any_ = _at_least(any_, self.hold.any_a, self.hold.until_s)
         self.car_reach, self.any_reach = car, any_
 
-    def hold_present_limits(self, now: float) -> None:
-        """Call before a limit is replaced, so that the old one stays booked while cars follow."""
-        self.update_reach(now)
-        is_under_standing = self.unseen_since_s is not None or (
-            self.car is not None and self.session_may_be_empty
-        )
-        is_exposed = is_under_standing or (self.car is not None and not self.link.is_adopted)
-        any_a = self.any_reach.now_a if is_exposed else 0
-        if now < self.hold.until_s:
-            any_a = max(any_a, self.hold.any_a)
-        self.hold = Hold(self.car_reach.now_a, any_a, now + self.control.settle_s)
+    @contextmanager
+    def settling(self, now: float) -> Iterator[None]:
+        """If the limit falls within this block, keep the old one booked while cars follow."""
+        car_a, any_a = self._followed_a(now)
+        yield
+        if max(self._followed_a(now)) < max(car_a, any_a):
+            hold = self.hold if now < self.hold.until_s else Hold()
+            until_s = now + self.control.settle_s
+            self.hold = Hold(max(car_a, hold.car_a), max(any_a, hold.any_a), until_s)
 
     def bookings(self) -> tuple[Booking, Booking]:
         """Its entries in the ledger's near and far windows."""
@@ -181,6 +184,13 @@ class Outlet:
             self.footprint(self.standing),
             self.booked_a(self.standing, any_a, as_fallback=True),
         )
+
+    def _followed_a(self, now: float) -> tuple[float, float]:
+        """The session's limit, and the standing one if any car may be following that."""
+        has_own = self.link.is_adopted and not self.session_may_be_empty
+        is_followed = self.unseen_since_s is not None or (self.car is not None and not has_own)
+        any_a = self._standing_reach(now).now_a if is_followed else 0
+        return self.reach_of(self.session.schedules, now).now_a, any_a
 
     def _standing_reach(self, now: float) -> Reach:
         schedules = list(self.standing.schedules)

@@ -60,7 +60,9 @@ class Planner:
         if request is self._asked:
             self._asked = None
             problem = request.problem
-            self.next_s = min([problem.start_s + problem.slot_s, *(d.departure_s for d in problem.demands)])
+            self.next_s = min(
+                [problem.start_s + problem.slot_s, *(d.departure_s for d in problem.demands)]
+            )
             if plan is not None:
                 self._followed = (problem, plan)
 

@@ -1,0 +1,62 @@
+"""Chargers coming and going, and what may have happened while they were away."""
+
+import math
+
+from scheduler.control.state import SiteState
+
+
+def come_online(state: SiteState, charger: str, now: float) -> None:
+    link = state.links[charger]
+    link.is_online = link.in_service = True
+    link.heard_s, link.catching_up_until_s = now, now + state.control.heartbeat_s
+    for outlet in state.outlets_of(charger):
+        for slot in (outlet.session, outlet.standing):
+            slot.retry_s = slot.backoff_s = 0
+    state.silence_check_s = min(state.silence_check_s, now + state.control.silence_s)
+    state.alerts.clear("offline", charger, f"{charger} is online again.")
+    state.change_charger(charger, now)
+
+
+def go_offline(state: SiteState, charger: str, now: float) -> None:
+    """From its last frame on, a car may have come without our knowing."""
+    link = state.links[charger]
+    if not link.is_online:
+        return
+    link.is_online, link.catching_up_until_s = False, None
+    for outlet in state.outlets_of(charger):
+        outlet.presence = None
+        if outlet.unseen_since_s is None:
+            outlet.unseen_since_s = link.heard_s
+    state.change_charger(charger, now)
+
+
+def catch_up(state: SiteState, charger: str, now: float) -> None:
+    """It has talked for long enough to have told us of any car that came while it was away."""
+    state.links[charger].catching_up_until_s = None
+    for outlet in state.outlets_of(charger):
+        outlet.unseen_since_s = None
+        state.refresh(outlet, now)
+
+
+def check_silence(state: SiteState, now: float) -> None:
+    state.silence_check_s = math.inf
+    for charger, link in state.links.items():
+        silent_s = link.heard_s + state.control.silence_s
+        if now < silent_s:
+            state.silence_check_s = min(state.silence_check_s, silent_s)
+            continue
+        go_offline(state, charger, now)
+        if link.in_service:
+            state.alerts.raise_("offline", charger, _absence(charger, is_known=link.is_adopted))
+
+
+def _absence(charger: str, *, is_known: bool) -> str:
+    if is_known:
+        return (
+            f"{charger} is offline. What it may draw stays reserved until it returns, "
+            "or is marked out of service."
+        )
+    return (
+        f"{charger} is offline and holds no limit of ours, so its full rating is reserved. "
+        "Connect it, or mark it out of service."
+    )

@@ -1,0 +1,217 @@
+"""The site controller: events in, commands out."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from scheduler.control import contact, observations, replies, report
+from scheduler.control.cycle import Cycle
+from scheduler.control.messages import (
+    Abilities,
+    Command,
+    MakePlan,
+    Needs,
+    Outcome,
+    Presence,
+    Reading,
+    SetLimit,
+)
+from scheduler.control.reasons import reason
+from scheduler.control.saved import entries, restore
+from scheduler.control.schedule import Schedule
+from scheduler.control.state import SiteState
+from scheduler.control.views import ConnectorView, SiteView
+from scheduler.planning.problem import Plan, Traits
+from scheduler.site.grid import ConnectorId, Currents
+from scheduler.site.model import Site
+
+UNSENT_RETRY_S = 1.0
+_NO_NEEDS, _USUAL_TRAITS = Needs(), Traits()
+
+
+class Controller:
+    """Decides the limits of one site. It has no I/O and no clock: times are epoch seconds.
+
+    Tell it what happens, call `step` at `wake_at`, and report on each command that it returns.
+    Events are cheap; the work is done in `step`. `saved` is what `unsaved` gave, merged by key.
+    Without it, every charger counts as unlimited until it has confirmed a limit.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        now: float,
+        *,
+        saved: Mapping[str, Any] | None = None,
+        strategy: str | None = None,
+    ) -> None:
+        self.site, self.strategy = site, strategy or site.control.strategy
+        self._state = state = SiteState(site, now)
+        self.grid = state.grid
+        if saved:
+            restore(state, saved, now)
+        for outlet in state.outlets.values():
+            state.refresh(outlet, now)
+        self._cycle = Cycle(state, self.strategy, now + site.control.silence_s * bool(saved))
+
+    @property
+    def wake_at(self) -> float:
+        """When `step` is next needed. Any event may bring it forward."""
+        return self._state.wake_s
+
+    def step(self, now: float) -> list[Command]:
+        """A connector has at most one `SetLimit` out at a time."""
+        return self._cycle.step(now)
+
+    # Chargers
+
+    def connected(self, charger: str, now: float) -> None:
+        contact.go_offline(self._state, charger, now)
+        self._state.links[charger].is_connected = True
+        contact.come_online(self._state, charger, now)
+
+    def disconnected(self, charger: str, now: float) -> None:
+        self._state.links[charger].is_connected = False
+        contact.go_offline(self._state, charger, now)
+
+    def heard(self, charger: str, now: float) -> None:
+        """Any frame has come from it."""
+        link = self._state.links[charger]
+        if link.is_online:
+            link.heard_s = now
+            if link.catching_up_until_s is not None and now >= link.catching_up_until_s:
+                contact.catch_up(self._state, charger, now)
+        elif link.is_connected:
+            contact.come_online(self._state, charger, now)
+
+    def set_abilities(self, charger: str, abilities: Abilities, now: float) -> None:
+        """Nothing is sent to a charger before this."""
+        self._state.links[charger].abilities = abilities
+        self._state.change_charger(charger, now)
+
+    def set_clock_error(self, charger: str, error_s: float, now: float) -> None:
+        """Its clock less ours."""
+        self._state.links[charger].clock_error_s = error_s
+        self._state.change_charger(charger, now)
+
+    def forget_limits(self, charger: str, now: float) -> None:
+        """After a boot or a clear: assume the worst, and send every limit again."""
+        if not self.is_handed_back(charger):
+            replies.forget_limits(self._state, charger, now)
+
+    def has_limits(self, charger: str) -> bool:
+        """Each of its connectors has confirmed a standing limit of ours."""
+        return all(outlet.standing.is_certain for outlet in self._state.outlets_of(charger))
+
+    def adopted(self, charger: str, now: float) -> None:
+        """No limit from anyone else is left in it. Until now it was booked at its rating."""
+        replies.adopt(self._state, charger, now)
+
+    def set_in_service(self, charger: str, in_service: bool, now: float) -> None:
+        """Free an absent charger's reserve until it connects again. An online one stays booked."""
+        link = self._state.links[charger]
+        link.in_service = in_service or link.is_online
+        if not link.in_service:
+            self._state.alerts.clear("offline", charger, f"{charger} is out of service.")
+        self._state.change_charger(charger, now)
+
+    def set_released(self, charger: str, is_released: bool, now: float) -> None:
+        """Leave a charger with its fallback as a plain limit, or steer it again."""
+        self._state.links[charger].is_released = is_released
+        self._state.change_charger(charger, now)
+
+    def is_handed_back(self, charger: str) -> bool:
+        """It is released, and holds nothing but that plain limit."""
+        return self._state.links[charger].is_released and all(
+            slot.possible == [Schedule.plain(max(outlet.share_a, outlet.lowest_a))]
+            for outlet in self._state.outlets_of(charger)
+            for slot in (outlet.standing, outlet.session)
+            if slot.possible or slot is outlet.standing
+        )
+
+    # Cars and meters
+
+    def status(self, connector: ConnectorId, presence: Presence, now: float) -> None:
+        observations.see_status(self._state, self._state.outlets[connector], presence, now)
+
+    def started(
+        self,
+        connector: ConnectorId,
+        session: str,
+        now: float,
+        needs: Needs = _NO_NEEDS,
+        traits: Traits = _USUAL_TRAITS,
+    ) -> None:
+        """The same `session` again keeps all that was learnt."""
+        outlet = self._state.outlets[connector]
+        observations.see_start(self._state, outlet, session, needs, traits, now)
+
+    def set_needs(self, connector: ConnectorId, needs: Needs, now: float) -> None:
+        car = self._state.outlets[connector].car
+        if car and car.session:
+            self.started(connector, car.session, now, needs, car.traits)
+
+    def reading(self, connector: ConnectorId, reading: Reading, now: float) -> None:
+        observations.see_reading(self._state, self._state.outlets[connector], reading, now)
+
+    def stopped(self, connector: ConnectorId, now: float) -> None:
+        observations.see_stop(self._state, self._state.outlets[connector], now)
+
+    def meter_reading(self, meter: str, currents_a: Currents, now: float) -> None:
+        """All that flows through the meter's circuit, by grid phase, import positive."""
+        self._state.meters.see(meter, currents_a, now)
+        self._state.needs_capacity = True
+        self._state.wake(now)
+
+    # Answers to commands
+
+    def answered(self, command: SetLimit, outcome: Outcome, now: float) -> None:
+        if outcome is Outcome.UNSENT and not command.is_cut:
+            self._cycle.committer.cuts_only_until_s = now + UNSENT_RETRY_S
+        replies.note_outcome(self._state, command, outcome, now)
+
+    def planned(self, request: MakePlan, plan: Plan | None, now: float) -> None:
+        """`None` if the strategy failed."""
+        alerts, strategy = self._state.alerts, request.strategy
+        if plan is None:
+            message = f'Strategy "{strategy}" failed. The last plan or equal shares stand in.'
+            alerts.raise_("plan-failed", strategy, message)
+        else:
+            alerts.clear("plan-failed", strategy, f'Strategy "{strategy}" plans again.')
+        self._cycle.planner.take(request, plan)
+        self._state.reallocate(now)
+
+    # Operators' own profiles
+
+    def pin(self, most_a: Mapping[ConnectorId, float], now: float, *, for_session: bool) -> None:
+        """Book them all and stop steering in their place, or raise `DoesNotFitError`."""
+        replies.pin(self._state, most_a, now, for_session=for_session)
+
+    def unpin(self, connectors: Iterable[ConnectorId], now: float, *, for_session: bool) -> None:
+        for connector in connectors:
+            replies.unpin(self._state, self._state.outlets[connector], now, for_session=for_session)
+
+    # Questions
+
+    def session(self, connector: ConnectorId) -> str | None:
+        car = self._state.outlets[connector].car
+        return car.session if car else None
+
+    def presence(self, connector: ConnectorId) -> Presence | None:
+        return self._state.outlets[connector].presence
+
+    def reason(self, connector: ConnectorId) -> str:
+        return reason(self._state.outlets[connector], is_off=self.strategy == "off")
+
+    def connector_view(self, connector: ConnectorId, now: float) -> ConnectorView:
+        outlet = self._state.outlets[connector]
+        return report.connector_view(self._state, outlet, now, is_off=self.strategy == "off")
+
+    def view(self, now: float) -> SiteView:
+        return report.site_view(self._state, self.strategy, now)
+
+    def unsaved(self) -> dict[str, Any]:
+        """The JSON entries that have changed since last asked."""
+        return entries(self._state, only_changed=True)
+
+    def snapshot(self) -> dict[str, Any]:
+        return entries(self._state, only_changed=False)

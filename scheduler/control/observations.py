@@ -1,0 +1,194 @@
+"""What chargers tell us of their cars: statuses, starts, stops and readings."""
+
+import math
+
+from scheduler.control.book import Slot
+from scheduler.control.car import Car
+from scheduler.control.expectation import NOISE_A, SHORTFALL_A
+from scheduler.control.messages import Needs, Presence, Reading
+from scheduler.control.outlet import Hold, Outlet
+from scheduler.control.state import SiteState
+from scheduler.control.trust import tolerated_a
+from scheduler.planning.problem import Traits
+
+IN_SESSION = (Presence.CHARGING, Presence.HELD, Presence.RESTING)
+HIGHEST_AC_A = 80
+"""A reading above this and twice the rating is a meter's fault, and is booked as no more."""
+
+
+def see_status(state: SiteState, outlet: Outlet, presence: Presence, now: float) -> None:
+    car, outlet.presence = outlet.car, presence
+    if presence in IN_SESSION:
+        car = car if car and car.since_s is not None else _admit(state, outlet, now)
+        if presence is Presence.CHARGING:
+            if outlet.fresh_currents_a(now) is None and car.see_drawing():
+                state.reallocate(now)
+        elif outlet.currents_a and outlet.trust.excess_a is None:
+            # Many chargers stop sending readings once they are suspended.
+            outlet.currents_a = (0.0,) * len(outlet.currents_a)
+        if presence is Presence.RESTING:
+            car.see_quiet(now)
+    elif presence is Presence.EMPTY or (presence is Presence.WAITING and not (car and car.session)):
+        if car and (presence is Presence.EMPTY or car.since_s is not None):
+            see_stop(state, outlet, now)
+        if presence is Presence.WAITING and outlet.car is None:
+            outlet.car = Car(None, now, None)
+        outlet.presence = presence
+        if outlet.link.is_online:
+            outlet.unseen_since_s = None
+    state.refresh(outlet, now)
+
+
+def see_start(
+    state: SiteState, outlet: Outlet, session: str, needs: Needs, traits: Traits, now: float
+) -> None:
+    car = outlet.car
+    if car and car.session == session:
+        if (car.needs, car.traits) == (needs, traits):
+            return
+    else:
+        if car and car.session:
+            see_stop(state, outlet, now)
+        car = outlet.car if outlet.car and outlet.car.since_s is not None else None
+        car = car or _admit(state, outlet, now)
+        car.session = session
+    car.needs, car.traits = needs, traits
+    state.reallocate(now)
+    state.change(outlet, now)
+
+
+def see_stop(state: SiteState, outlet: Outlet, now: float) -> None:
+    """The session's limit ends with it. One that is still on its way stays booked."""
+    if outlet.car is None:
+        return
+    old = outlet.session
+    outlet.session = Slot(pinned_a=old.pinned_a, in_flight=old.in_flight, sent_s=old.sent_s)
+    outlet.car, outlet.presence, outlet.session_may_be_empty = None, None, True
+    outlet.currents_a, outlet.vacated_s, outlet.trust.excess_a = None, now, None
+    outlet.hold = Hold(0, outlet.hold.any_a, outlet.hold.until_s)
+    subject = str(outlet.connector.id)
+    for kind in ("car-asleep", "paused"):
+        state.alerts.clear(kind, subject, f"The session at {subject} has ended.")
+    state.needs_capacity |= state.has_imbalance_limit
+    state.reallocate(now)
+    state.change(outlet, now)
+
+
+def see_reading(state: SiteState, outlet: Outlet, reading: Reading, now: float) -> None:
+    currents_a, count = reading.currents_a or (), len(outlet.connector.terminals)
+    if len(currents_a) != count:
+        currents_a = (*currents_a, *[None] * count)[:count]
+    draw_a = max([amps for amps in currents_a if amps is not None], default=None)
+    car = outlet.car
+    if car is None or car.since_s is None:
+        is_closing = now < outlet.vacated_s + state.control.meter_interval_s
+        if draw_a is None or draw_a < NOISE_A or is_closing:
+            return
+        car = _admit(state, outlet, now)
+        state.refresh(outlet, now)
+    _count_energy(state, outlet, car, reading.energy_wh, now)
+    if draw_a is None:
+        return
+    outlet.currents_a, outlet.read_s = currents_a, now
+    if state.has_imbalance_limit:
+        state.needs_capacity = True
+        state.wake(now)
+    if draw_a > tolerated_a(outlet.allowed_a, state.control):
+        _see_excess(state, outlet, draw_a, now)
+    elif outlet.trust.is_lost or outlet.trust.excess_a:
+        _see_obedience(state, outlet, draw_a, now)
+    _learn(state, outlet, car, draw_a, now)
+
+
+def _admit(state: SiteState, outlet: Outlet, now: float) -> Car:
+    """A car has started. If it only waited until now, it keeps its place and its offer."""
+    since_s = outlet.unseen_since_s
+    car = Car(None, now, now - state.control.heartbeat_s if since_s is None else since_s)
+    if waited := outlet.car:
+        car.arrived_s, car.target_a = waited.arrived_s, waited.target_a
+    outlet.car = car
+    state.reallocate(now)
+    return car
+
+
+def _count_energy(
+    state: SiteState, outlet: Outlet, car: Car, energy_wh: float | None, now: float
+) -> None:
+    had_it = car.has_its_energy
+    if energy_wh is not None:
+        car.delivered_wh = energy_wh
+    elif currents_a := outlet.fresh_currents_a(now):
+        watts = outlet.connector.watts(sum(amps or 0 for amps in currents_a), 1)
+        car.delivered_wh += watts * (now - outlet.read_s) / 3600
+    if car.has_its_energy != had_it:
+        state.reallocate_soon(now)
+
+
+def _learn(state: SiteState, outlet: Outlet, car: Car, draw_a: float, now: float) -> None:
+    control, expectation, slot = state.control, car.expectation, outlet.car_slot
+    if draw_a < NOISE_A:
+        if car.see_quiet(now):
+            state.refresh(outlet, now)
+    elif car.see_drawing():
+        subject = str(outlet.connector.id)
+        state.alerts.clear("car-asleep", subject, f"The car at {subject} has woken up.")
+        state.reallocate(now)
+    if expectation.see_phases(outlet.currents_a or (), now, control.warm_up_s):
+        state.reallocate(now)
+        state.change(outlet, now)
+    is_settled = (
+        slot.is_certain
+        and slot.in_flight is None
+        and not outlet.is_reserved
+        and outlet.allowed_a >= car.limit_a > 0
+        and now >= car.changed_s + control.settle_s
+    )
+    if not is_settled or _is_diluted(outlet):
+        return
+    if expectation.see_draw(car.limit_a, draw_a, now, car.is_warm(now, control.warm_up_s)):
+        state.reallocate_soon(now)
+        state.change(outlet, now)
+
+
+def _is_diluted(outlet: Outlet) -> bool:
+    """Watts that were meant for one phase say nothing of a car that spreads them over three."""
+    abilities = outlet.link.abilities
+    return abilities is not None and abilities.in_watts and outlet.car_slot.phases is None
+
+
+def _see_excess(state: SiteState, outlet: Outlet, draw_a: float, now: float) -> None:
+    """Book the draw at once, so that the others make room, and send the limit again."""
+    trust, link, connector = outlet.trust, outlet.link, outlet.connector
+    if trust.excess_a is None:
+        outlet.car_slot.is_certain = False
+    draw_a = min(draw_a, max(2 * connector.rated_a, HIGHEST_AC_A))
+    if trust.see_excess(math.ceil(draw_a), now, state.control):
+        if link.is_timed and _follows_other_level(outlet, draw_a):
+            link.mishandles_steps = True
+            trust.excuse(now)
+            state.change_charger(connector.id.charger, now)
+        else:
+            trust.lose()
+            state.alerts.raise_(
+                "ignores-limit",
+                str(connector.id),
+                f"{connector.id} accepted a limit of {outlet.allowed_a:g} A but draws "
+                f"{draw_a:.1f} A. Its full rating is reserved until it keeps to its limit.",
+            )
+    state.change(outlet, now)
+
+
+def _follows_other_level(outlet: Outlet, draw_a: float) -> bool:
+    schedule = outlet.car_slot.confirmed or outlet.standing.confirmed
+    if schedule is None or schedule.step_s is None:
+        return False
+    return abs(draw_a - max(schedule.first_a, schedule.then_a)) < SHORTFALL_A
+
+
+def _see_obedience(state: SiteState, outlet: Outlet, draw_a: float, now: float) -> None:
+    is_proof = draw_a >= NOISE_A and outlet.allowed_a < outlet.connector.rated_a
+    outlet.trust.see_obedience(is_proof, now, state.control)
+    if not outlet.trust.is_lost:
+        subject = str(outlet.connector.id)
+        state.alerts.clear("ignores-limit", subject, f"{subject} keeps to its limit again.")
+    state.change(outlet, now)

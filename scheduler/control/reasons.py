@@ -1,0 +1,73 @@
+"""Why a connector has the limit that it has, in a sentence."""
+
+from scheduler.control.car import Car
+from scheduler.control.outlet import Outlet
+
+
+def reason(outlet: Outlet, *, is_off: bool) -> str:
+    if is_off:
+        return 'Not steered: the strategy is "off".'
+    if why := _why_unsteered(outlet):
+        return why
+    car = outlet.car
+    if car is None:
+        return "No car."
+    if car.target_a is None:
+        return "Waiting for a session to start."
+    if car.limit_a < car.target_a - car.slack_a and not outlet.car_slot.in_flight:
+        return f"Going to {car.target_a} A once the other cars have made room."
+    return _why_running(outlet, car) if car.target_a else _why_paused(outlet, car)
+
+
+def _why_unsteered(outlet: Outlet) -> str | None:
+    link, reserve = outlet.link, f"{max(outlet.car_reach.near_a, outlet.any_reach.near_a):g} A"
+    pinned_a = outlet.car_slot.pinned_a
+    causes = (
+        (not link.in_service, "Out of service: nothing is reserved."),
+        (not link.is_online, f"Offline: {reserve} is reserved."),
+        (link.is_released, f"Released with a plain limit of {outlet.share_a} A."),
+        (not link.is_adopted, f"Being set up: {reserve} is reserved until its limits are ours."),
+        (outlet.trust.is_lost, "It ignored a limit, so its full rating is reserved."),
+        (outlet.trust.excess_a, "It draws more than its limit, so the others make room."),
+        (pinned_a is not None, f"Under an operator's profile of at most {pinned_a or 0:g} A."),
+        (outlet.is_reserved, f"It has not confirmed the last limit: {reserve} is reserved."),
+    )
+    return next((sentence for applies, sentence in causes if applies), None)
+
+
+def _why_running(outlet: Outlet, car: Car) -> str:
+    limit_a, most_a = max(car.limit_a, 0) or car.target_a, car.expectation.most_a
+    if car.since_s is None:
+        return f"Offered {limit_a} A, so that a session can start."
+    if car.idle_since_s is not None:
+        return f"Offered {limit_a} A, but the car takes nothing."
+    if limit_a == outlet.connector.max_a:
+        return f"At the charger's maximum of {limit_a} A."
+    if most_a is not None and car.limit_a >= (car.expectation.useful_a or 0):
+        return f"At {limit_a} A: the car takes only {most_a:.0f} A."
+    if car.blocker is not None:
+        return f"Held at {limit_a} A: {_full(outlet, car.blocker)}."
+    if not car.traits.can_vary:
+        return f"Kept at {limit_a} A: the car takes no change of current."
+    if car.naps:
+        return f"Offered {limit_a} A, to see if the car has woken up."
+    footprint = outlet.footprint(outlet.car_slot)
+    tightest = min(footprint, key=lambda cost: outlet.grid.bounds[cost[0]].rating / cost[1])[0]
+    return f"Held at {limit_a} A: {_full(outlet, tightest)}."
+
+
+def _why_paused(outlet: Outlet, car: Car) -> str:
+    if car.has_its_energy:
+        return "Paused: it has the energy that was asked for, and others need the current."
+    if car.idle_since_s is not None:
+        return "Paused: the car took nothing. It will be offered current again."
+    if car.planned_a == 0:
+        return "Waiting: the plan has more urgent cars go first."
+    if car.blocker is None:
+        return "Waiting for its turn."
+    return f"Waiting for its turn: {_full(outlet, car.blocker)}."
+
+
+def _full(outlet: Outlet, index: int) -> str:
+    bound = outlet.grid.bounds[index]
+    return f"{bound} is {'full' if bound.kind in ('fuse', 'supply') else 'reached'}"

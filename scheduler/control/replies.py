@@ -1,0 +1,128 @@
+"""Changes to what a charger holds: our commands, their outcomes, reboots and operators' profiles."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+
+from scheduler.control.book import Slot
+from scheduler.control.messages import Outcome, SetLimit
+from scheduler.control.outlet import Outlet
+from scheduler.control.schedule import Schedule
+from scheduler.control.state import SiteState
+from scheduler.errors import DoesNotFitError
+from scheduler.site.grid import ConnectorId
+from scheduler.site.model import Control
+
+FIRST_RETRY_S = 5
+LONGEST_RETRY_S = 120
+
+
+def note_sent(state: SiteState, outlet: Outlet, command: SetLimit, now: float) -> None:
+    slot = outlet.standing if command.session is None else outlet.session
+    slot.in_flight, slot.sent_s = command, now
+    state.change(outlet, now)
+
+
+def note_outcome(state: SiteState, command: SetLimit, outcome: Outcome, now: float) -> None:
+    outlet = state.outlets.get(command.connector)
+    if outlet is None:
+        return
+    slot = outlet.standing if command.session is None else outlet.session
+    if slot.in_flight is not command:
+        return
+    is_for_now = command.session is None or (outlet.car and outlet.car.session == command.session)
+    with outlet.settling(now):
+        slot.in_flight = None
+        if not is_for_now:
+            # A careless charger may apply it to the session that followed.
+            if outlet.car and outcome in (Outcome.ACCEPTED, Outcome.UNKNOWN):
+                slot.doubt(command.schedule)
+        elif outcome is Outcome.ACCEPTED:
+            _confirm(outlet, slot, command)
+        elif outcome in (Outcome.REFUSED, Outcome.UNKNOWN):
+            # With no standing limit known, the connector is booked at its rating anyway.
+            if outcome is Outcome.UNKNOWN and (slot.possible or slot is outlet.session):
+                slot.doubt(command.schedule)
+            _back_off(slot, state.control, now)
+    state.change(outlet, now)
+
+
+def forget_limits(state: SiteState, charger: str, now: float) -> None:
+    """Its limits may be gone, or may all be there still."""
+    for outlet in state.outlets_of(charger):
+        outlet.session_may_be_empty, outlet.session.is_certain = True, False
+        if outlet.standing.possible and outlet.standing.pinned_a is None:
+            outlet.standing.doubt(Schedule.plain(outlet.connector.rated_a))
+        state.change(outlet, now)
+
+
+def adopt(state: SiteState, charger: str, now: float) -> None:
+    """Cars that followed a foreign limit get the time to settle on ours."""
+    with ExitStack() as stack:
+        for outlet in state.outlets_of(charger):
+            stack.enter_context(outlet.settling(now))
+        state.links[charger].is_adopted = True
+    state.change_charger(charger, now)
+
+
+def pin(
+    state: SiteState, most_a: Mapping[ConnectorId, float], now: float, *, for_session: bool
+) -> None:
+    """Book an operator's profile on all these connectors, or on none."""
+    before = []
+    try:
+        for connector, amps in most_a.items():
+            outlet = state.outlets[connector]
+            slot = outlet.session if for_session else outlet.standing
+            if slot.pinned_a is None or amps > slot.pinned_a:
+                _check_room(state, outlet, min(amps, outlet.connector.rated_a))
+            before.append((outlet, slot, slot.pinned_a))
+            with outlet.settling(now):
+                slot.pinned_a = min(amps, outlet.connector.rated_a)
+            state.change(outlet, now)
+    except DoesNotFitError:
+        for outlet, slot, pinned_a in before:
+            slot.pinned_a = pinned_a
+            state.change(outlet, now)
+        raise
+    state.reallocate(now)
+
+
+def unpin(state: SiteState, outlet: Outlet, now: float, *, for_session: bool) -> None:
+    """The operator's profile may have replaced ours, so it stays booked until ours is back."""
+    slot = outlet.session if for_session else outlet.standing
+    if slot.pinned_a is not None and (slot.possible or (for_session and outlet.car)):
+        slot.doubt(Schedule.plain(slot.pinned_a))
+    slot.pinned_a = None
+    state.reallocate(now)
+    state.change(outlet, now)
+
+
+def _confirm(outlet: Outlet, slot: Slot, command: SetLimit) -> None:
+    slot.confirm(command)
+    if slot is outlet.session:
+        outlet.session_may_be_empty = False
+        if outlet.link.is_online:
+            # The charger knows this session as running, so no other car has come.
+            outlet.unseen_since_s = None
+
+
+def _back_off(slot: Slot, control: Control, now: float) -> None:
+    first_s = min(FIRST_RETRY_S, control.meter_interval_s)
+    longest_s = max(first_s, min(LONGEST_RETRY_S, control.lease_s / 4, control.silence_s))
+    is_repeat = now < slot.retry_s + longest_s + control.reply_timeout_s
+    slot.backoff_s = min(max(2 * slot.backoff_s, first_s), longest_s) if is_repeat else first_s
+    slot.has_failed, slot.retry_s = True, now + slot.backoff_s
+
+
+def _check_room(state: SiteState, outlet: Outlet, limit_a: float) -> None:
+    connector, footprint = outlet.connector.id, outlet.footprint(outlet.standing)
+    booked_a = outlet.booked_a(outlet.standing, limit_a, as_fallback=True)
+    windows = {"": state.ledger.near, " once the server is gone": state.ledger.far}
+    for when, window in windows.items():
+        room_a = window.room_a(connector, footprint)
+        if booked_a > max(room_a, 0):
+            bound = state.grid.bounds[window.tightest(footprint)]
+            raise DoesNotFitError(
+                f"{limit_a:g} A at {connector} does not fit: {bound} has room for "
+                f"{max(room_a, 0):.1f} A there{when}, margin included."
+            )

@@ -1,0 +1,139 @@
+"""The site as the controller holds it, and the agenda of what must be looked at again."""
+
+import math
+
+from scheduler.control.alerts import Alerts
+from scheduler.control.capacity import far_capacity, near_capacity
+from scheduler.control.leases import renewal_s
+from scheduler.control.ledger import Ledger
+from scheduler.control.link import Link
+from scheduler.control.meters import Meters
+from scheduler.control.naps import watch_car
+from scheduler.control.outlet import Outlet
+from scheduler.site.fallback import fallbacks
+from scheduler.site.grid import ConnectorId, Grid
+from scheduler.site.model import Site
+
+GAP_S_PER_CONNECTOR = 0.0005
+"""Allocation costs time in proportion to a site's size, so large ones do it less often."""
+
+
+class SiteState:
+    def __init__(self, site: Site, now: float) -> None:
+        self.grid, self.control = Grid(site), site.control
+        self.alerts = Alerts()
+        self.links = {name: Link(heard_s=now) for name in site.chargers}
+        shares = fallbacks(self.grid)
+        self.outlets = {
+            key: Outlet(
+                connector,
+                self.grid,
+                site.control,
+                self.links[key.charger],
+                share_a=shares.share_a[key],
+                share_margin_a=shares.margin_a,
+                fallback_a=shares.share_a[key],
+            )
+            for key, connector in self.grid.connectors.items()
+        }
+        self.meters = Meters(self.grid, self.outlets.values(), self.alerts, now)
+        self.other_load = self.grid.other_load()
+        self.ledger = Ledger(
+            near_capacity(self.grid, self.other_load, (), now), far_capacity(self.grid)
+        )
+        self.has_imbalance_limit = any(bound.kind == "imbalance" for bound in self.grid.bounds)
+
+        self.wake_s = now
+        self.allocate_s = now
+        self.allocated_s = -math.inf
+        self.silence_check_s = now
+        self.needs_grants = True
+        self.needs_capacity = True
+        self.open: dict[Outlet, None] = {}
+        """The outlets that may need a command, in the order that they came to."""
+        self.unsaved_outlets: set[ConnectorId] = set()
+        self.unsaved_links: set[str] = set()
+
+    def outlets_of(self, charger: str) -> list[Outlet]:
+        return [self.outlets[connector.id] for connector in self.grid.connectors_of(charger)]
+
+    def wake(self, at_s: float) -> None:
+        if at_s < self.wake_s:
+            self.wake_s = at_s
+
+    def reallocate(self, at_s: float) -> None:
+        self.allocate_s = min(self.allocate_s, at_s)
+        self.wake(at_s)
+
+    def reallocate_soon(self, now: float) -> None:
+        """For news that frees room at best, and so can wait to be taken with other news."""
+        self.reallocate(max(now, self.allocated_s + GAP_S_PER_CONNECTOR * len(self.outlets)))
+
+    def update_capacity(self, now: float) -> None:
+        self.needs_capacity = False
+        self.other_load = self.grid.other_load(self.meters.measured_a)
+        capacity = near_capacity(self.grid, self.other_load, self.outlets.values(), now)
+        if capacity != self.ledger.near.capacity:
+            self.ledger.near.capacity = capacity
+            self.reallocate(now)
+
+    def change_charger(self, charger: str, now: float) -> None:
+        """Something that all its connectors depend on is now different."""
+        self.unsaved_links.add(charger)
+        self.needs_grants = True
+        self.reallocate(now)
+        for outlet in self.outlets_of(charger):
+            self.change(outlet, now)
+
+    def change(self, outlet: Outlet, now: float) -> None:
+        """Something that must outlive a restart is now different."""
+        self.unsaved_outlets.add(outlet.connector.id)
+        self.refresh(outlet, now)
+
+    def refresh(self, outlet: Outlet, now: float) -> None:
+        """Bring an outlet's bookings and its next appointment up to date."""
+        has_news, car_due_s = watch_car(outlet, self.alerts, now)
+        outlet.update_reach(now)
+        near, far = outlet.bookings()
+        near_changed = self.ledger.near.book(outlet.connector.id, near)
+        far_changed = self.ledger.far.book(outlet.connector.id, far)
+        is_reserved = not self._can_steer(outlet, now)
+        if is_reserved != outlet.is_reserved or (is_reserved and far_changed):
+            self.needs_grants = has_news = True
+        outlet.is_reserved = is_reserved
+        is_unsteered_car = outlet.car is not None and outlet.car.target_a is None
+        if has_news or (near_changed and (is_reserved or is_unsteered_car)):
+            self.reallocate(now)
+        outlet.due_s = min(car_due_s, self._next_change_s(outlet, now))
+        self.open[outlet] = None
+        self.wake(now)
+
+    def _can_steer(self, outlet: Outlet, now: float) -> bool:
+        link, trust = outlet.link, outlet.trust
+        if not (link.is_online and link.is_adopted and link.abilities and outlet.standing.possible):
+            return False
+        is_stuck_high = outlet.standing.has_failed and outlet.any_reach.near_a > outlet.lowest_a
+        return not (
+            trust.is_lost
+            or trust.excess_a
+            or is_stuck_high
+            or (outlet.car and outlet.car_slot.has_failed)
+            or outlet.session.pinned_a is not None
+            or now >= self._overdue_s(outlet)
+        )
+
+    def _overdue_s(self, outlet: Outlet) -> float:
+        """From then on, the others stop waiting for this charger's answer."""
+        patience_s = min(self.control.reply_timeout_s, max(self.control.settle_s, 1))
+        for slot in (outlet.session, outlet.standing):
+            if slot.in_flight:
+                return slot.sent_s + patience_s
+        return math.inf
+
+    def _next_change_s(self, outlet: Outlet, now: float) -> float:
+        moments = [outlet.car_reach.until_s, outlet.any_reach.until_s, self._overdue_s(outlet)]
+        moments += [outlet.session.retry_s, outlet.standing.retry_s]
+        if outlet.car and (held := outlet.car_slot.confirmed):
+            moments.append(renewal_s(held, self.control, outlet.link.timing))
+            moments.append(0 if held.from_car_start else held.step_s or 0)
+        return min([moment_s for moment_s in moments if moment_s > now], default=math.inf)
