@@ -50,8 +50,8 @@ def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
             takers.append(outlet)
         else:
             outlet.fallback_a = outlet.share_a
-            least_a = 0 if outlet.link.is_released else outlet.min_a
-            room.take(outlet.footprint(outlet.standing), _cost_a(outlet, least_a))
+            min_a = 0 if outlet.link.is_released else outlet.min_a
+            room.take(outlet.footprint(outlet.standing), _cost_a(outlet, min_a))
     changed = []
     for outlet in sorted(takers, key=lambda outlet: (not outlet.lowest_a, not outlet.fallback_a)):
         footprint, least_a = outlet.footprint(outlet.standing), standing_a(outlet)

@@ -2,7 +2,7 @@
 
 Its four rules are `_memorise`, `_detect_phases`, `_deduce_maximum` and the interpolation in
 `expected_a`. The guards: nothing is learnt from a car that draws nothing, a shortfall counts only
-after the warm-up, a phase once used stays used, and a maximum holds only for limits that were tried.
+after the warm-up, a phase once used stays used, and a maximum holds only at limits tried.
 """
 
 import math

@@ -98,7 +98,7 @@ class MakePlan:
 
 @dataclass(frozen=True, slots=True)
 class Alert:
-    """Tell the operator. A `kind` and `subject` is raised once, and cleared once when it is over."""
+    """Tell the operator. A `kind` and `subject` is raised once, and cleared when it is over."""
 
     kind: str
     subject: str

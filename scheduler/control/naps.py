@@ -12,7 +12,7 @@ NAPS_BEFORE_ALERT = 3
 
 
 def watch_car(outlet: Outlet, alerts: Alerts, now: float) -> tuple[bool, float]:
-    """Let time pass for the car. Returns whether the allocator must know, and when to look again."""
+    """Let time pass for the car. Returns whether the allocator must know, and when next to look."""
     car, control = outlet.car, outlet.control
     if car is None:
         return False, math.inf

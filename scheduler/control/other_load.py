@@ -2,7 +2,7 @@
 
 The meter and the chargers are read at different moments. Subtracting one from the other would turn
 every change of ours into a change of the building's, and so oscillate. Instead each charger counts
-with the range that it can be in, and the estimate moves only when it falls outside what that allows.
+with the range that it can be in, and the estimate moves only when that cannot explain the meter.
 """
 
 import math

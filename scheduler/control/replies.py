@@ -1,4 +1,4 @@
-"""Changes to what a charger holds: our commands, their outcomes, reboots and operators' profiles."""
+"""What changes a charger's limits: our commands, reboots and operators' own profiles."""
 
 from collections.abc import Mapping
 from contextlib import ExitStack

@@ -144,7 +144,7 @@ class Grid:
     ) -> Iterable[tuple[int, float]]:
         terminals = range(len(connector.terminals)) if used is None or connector.is_dc else used
         loaded = {phase for terminal in terminals for phase in connector.terminals[terminal]}
-        # Cars fill their terminals in order, so an unknown one may load a phase and not a later one.
+        # Cars fill their terminals in order, so an unknown one may leave the later ones unused.
         order = [phase for phases in connector.terminals for phase in phases]
         may_skip_later = used is None and not connector.is_dc and len(connector.terminals) > 1
         owners = [(True, connector.id.charger), *((False, name) for name in connector.circuits)]
