@@ -56,8 +56,8 @@ def simulate(
 ) -> None:
     """Replay charging sessions at a site, and compare strategies."""
     from csms.cli.simulation import inputs, output, traces
-    from csms.cli.simulation.product import PRODUCT
     from csms.files.site_file import load_site
+    from csms.steering.site_steering import SiteSteering
     from scheduler.site.grid import Grid
     from simulators.replay.parking import park
     from simulators.replay.replay import Setup, replay
@@ -84,7 +84,9 @@ def simulate(
             traces.writer(paths.get(name), site.timezone) as write,
             output.progress(name, len(parking.stays)) as tick,
         ):
-            results.append(replay(site, parking, setup, PRODUCT, trace=write, on_departure=tick))
+            results.append(
+                replay(site, parking, setup, SiteSteering, trace=write, on_departure=tick)
+            )
     if as_json:
         output.print_json(results)
     else:

@@ -15,7 +15,7 @@ from simulators.faults.scenario import START_S, Fault, Guest, Scenario, Trouble
 from simulators.faults.server import FaultyServer
 from simulators.faults.timeline import Timeline
 from simulators.virtual.server import Records
-from simulators.virtual.steering import Product
+from simulators.virtual.steering import StartSteering
 from simulators.virtual.world import World
 
 _LOOK_S = 60
@@ -38,8 +38,10 @@ class _BreachError(Exception):
     pass
 
 
-def play(scenario: Scenario, product: Product, *, keep_timeline: bool = False) -> Verdict:
-    day = Day(scenario, product, keep_timeline=keep_timeline)
+def play(
+    scenario: Scenario, start_steering: StartSteering, *, keep_timeline: bool = False
+) -> Verdict:
+    day = Day(scenario, start_steering, keep_timeline=keep_timeline)
     overload = stranded = None
     try:
         day.run_until(scenario.end_s)
@@ -50,10 +52,12 @@ def play(scenario: Scenario, product: Product, *, keep_timeline: bool = False) -
 
 
 class Day(World):
-    def __init__(self, scenario: Scenario, product: Product, *, keep_timeline: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, start_steering: StartSteering, *, keep_timeline: bool
+    ) -> None:
         super().__init__(scenario.site, START_S)
         self.timeline = Timeline(self, is_kept=keep_timeline)
-        self._scenario, self._product = scenario, product
+        self._scenario, self._start_steering = scenario, start_steering
         self._rng, self._records = Random(scenario.seed), Records()
         self._meter_fails_until_s = 0.0
         self._is_over = False
@@ -173,7 +177,9 @@ class Day(World):
 
     def _start_server(self) -> None:
         self.timeline.note("world", "the server starts")
-        self.server = FaultyServer(self, self._product, self._records, self._rng, self.timeline)
+        self.server = FaultyServer(
+            self, self._start_steering, self._records, self._rng, self.timeline
+        )
 
     def _change_building(self, circuit: str, currents_a: Currents) -> None:
         self.timeline.note("world", f"other load on {circuit} is now", currents_a)

@@ -7,15 +7,20 @@ from random import Random
 from scheduler.control.messages import Alert, MakePlan
 from simulators.faults.timeline import Timeline
 from simulators.virtual.server import Records, Server
-from simulators.virtual.steering import Call, Product
+from simulators.virtual.steering import Call, StartSteering
 from simulators.virtual.world import World
 
 
 class FaultyServer(Server):
     def __init__(
-        self, world: World, product: Product, records: Records, rng: Random, timeline: Timeline
+        self,
+        world: World,
+        start_steering: StartSteering,
+        records: Records,
+        rng: Random,
+        timeline: Timeline,
     ) -> None:
-        super().__init__(world.site, product, records, world.now, None)
+        super().__init__(world.site, start_steering, records, world.now, None)
         self.plans_fail_until_s = 0.0
         self.on_next_call: Callable[[], object] | None = None
         self._world, self._rng, self._timeline = world, rng, timeline

@@ -16,7 +16,7 @@ from simulators.replay.fair_share import fair_shares, share_request
 from simulators.replay.parking import Parking, Stay
 from simulators.replay.result import Result, TraceRow
 from simulators.virtual.server import Records, Server
-from simulators.virtual.steering import Product
+from simulators.virtual.steering import StartSteering
 from simulators.virtual.world import Link, World
 
 BASELINES = ("uncontrolled", "fair-share")
@@ -34,12 +34,12 @@ def replay(
     site: Site,
     parking: Parking,
     setup: Setup,
-    product: Product,
+    start_steering: StartSteering,
     *,
     trace: Callable[[TraceRow], object] | None = None,
     on_departure: Callable[[], object] | None = None,
 ) -> Result:
-    return _Replay(site, parking, setup, product, trace, on_departure).run()
+    return _Replay(site, parking, setup, start_steering, trace, on_departure).run()
 
 
 def _fit_to_step(site: Site, step_s: int, *, cars_are_exact: bool) -> Site:
@@ -62,7 +62,7 @@ class _Replay:
         site: Site,
         parking: Parking,
         setup: Setup,
-        product: Product,
+        start_steering: StartSteering,
         trace: Callable[[TraceRow], object] | None,
         on_departure: Callable[[], object] | None,
     ) -> None:
@@ -83,7 +83,7 @@ class _Replay:
         start_s = self._opens_s - math.ceil(site.control.wait_s / self._step_s) * self._step_s
         self._world = world = World(site, start_s)
         strategy = setup.strategy if self._is_steered else "off"
-        world.server = self._server = Server(site, product, Records(), start_s, strategy)
+        world.server = self._server = Server(site, start_steering, Records(), start_s, strategy)
         for name in site.chargers:
             Link(world, ChargePoint(self._grid.connectors_of(name))).connect()
 

@@ -20,7 +20,7 @@ from simulators.chargers.messages import (
     format_time,
 )
 from simulators.chargers.quirks import Payload
-from simulators.virtual.steering import Call, Product
+from simulators.virtual.steering import Call, StartSteering
 
 _ACCEPTED = {"idTagInfo": {"status": "Accepted"}}
 
@@ -38,22 +38,23 @@ class Records:
 
 class Server:
     def __init__(
-        self, site: Site, product: Product, records: Records, now: float, strategy: str | None
+        self,
+        site: Site,
+        start_steering: StartSteering,
+        records: Records,
+        now: float,
+        strategy: str | None,
     ) -> None:
         self.records = records
-        self.steering = product.start_steering(
-            site, now, saved=records.steering or None, strategy=strategy
-        )
+        self.steering = start_steering(site, now, saved=records.steering or None, strategy=strategy)
         self.controller = self.steering.controller
         self.profile_writes = 0
         self._site = site
-        self._presence_of = product.presence_of
-        self._clocks = {name: product.new_charger_clock() for name in site.chargers}
         # A start or a stop is stored before the ledger is, so the records may know better.
         for connector in self.controller.grid.connectors:
             if session := records.open_sessions.get(connector):
                 self.controller.started(connector, str(session[0]), now, session[1])
-            elif self.controller.connector_view(connector, now).session is not None:
+            elif self.controller.session(connector) is not None:
                 self.controller.stopped(connector, now)
 
     def step(self, now: float) -> list[Call]:
@@ -120,8 +121,8 @@ class Server:
         self.controller.stopped(connector, now)
 
     def _is_fresh(self, charger: str, stamp_s: float, now: float) -> bool:
-        self.steering.clock_sample(charger, stamp_s, now)
-        return self._clocks[charger].age_s(stamp_s, now) <= self._site.control.meter_interval_s
+        age_s = self.steering.clock_sample(charger, stamp_s, now)
+        return min(age_s, abs(now - stamp_s)) <= self._site.control.meter_interval_s
 
     def _take_status(self, charger: str, status: Status, now: float) -> None:
         self._is_fresh(charger, status.clock_s, now)
@@ -129,7 +130,7 @@ class Server:
         if status.status == "Available" and connector in self.records.open_sessions:
             self._stop(connector, now)
         if status.connector:
-            self.controller.status(connector, self._presence_of(status.status), now)
+            self.steering.status(connector, status.status, now)
 
     def _is_open(self, connector: ConnectorId, transaction: Transaction) -> bool:
         session = self.records.open_sessions.get(connector)

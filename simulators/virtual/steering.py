@@ -1,10 +1,10 @@
 """What virtual time needs from the code under test, which the caller hands in."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Protocol
 
 from scheduler.control.controller import Controller
-from scheduler.control.messages import Alert, MakePlan, Presence
+from scheduler.control.messages import Alert, MakePlan
 from scheduler.site.grid import ConnectorId
 from scheduler.site.model import Site
 from simulators.chargers.quirks import Payload
@@ -35,7 +35,8 @@ class Steering(Protocol):
     def connected(self, charger: str, now: float) -> None: ...
     def disconnected(self, charger: str, now: float) -> None: ...
     def booted(self, charger: str, vendor: str, model: str, firmware: None, now: float) -> None: ...
-    def clock_sample(self, charger: str, charger_time_s: float, now: float) -> None: ...
+    def clock_sample(self, charger: str, charger_time_s: float, now: float) -> float: ...
+    def status(self, connector: ConnectorId, status: str, now: float) -> None: ...
     def tag_used(self, connector: ConnectorId, tag: str) -> None: ...
     def step(self, now: float) -> Sequence[Call | MakePlan | Alert]: ...
     def replied(self, call: Any, payload: Payload, now: float) -> None: ...
@@ -47,15 +48,3 @@ class StartSteering(Protocol):
     def __call__(
         self, site: Site, now: float, *, saved: Mapping[str, Any] | None, strategy: str | None
     ) -> Steering: ...
-
-
-class ChargerClock(Protocol):
-    def age_s(self, stamp_s: float, now: float) -> float:
-        """Learn from a timestamp that has just arrived, and say how old it is."""
-
-
-class Product(NamedTuple):
-    start_steering: StartSteering
-    presence_of: Callable[[str], Presence]
-    """Reads the status in a StatusNotification."""
-    new_charger_clock: Callable[[], ChargerClock]
