@@ -98,6 +98,7 @@ class Line:
         self._call, self._confirmed = old._call, old._confirmed
         self._quiet_until = old._quiet_until
         self.link.reported = old.link.reported
+        self.restarts.take_over(old.restarts)
 
     def start(self, rank: Rank, script: Script[Any], limit: SetLimit | None = None) -> None:
         insort(self.jobs, Job(rank, script, limit), key=lambda job: job.rank)

@@ -66,6 +66,7 @@ class Link:
         if not is_steered:
             # Anyone may set profiles while we do not look.
             self.is_swept = False
+            self.forget_limits()
         if self.is_adopted:
             self.controller.adopted(self.name, self.now)
         if self.clock.error_s:

@@ -29,6 +29,9 @@ class Restarts:
         self._link = link
         self._sockets = {connector.id: _Socket() for connector in link.connectors}
 
+    def take_over(self, old: "Restarts") -> None:
+        self._sockets = {key: old._sockets.get(key, new) for key, new in self._sockets.items()}
+
     def tag_used(self, connector: ConnectorId, tag: str) -> None:
         socket = self._sockets[connector]
         socket.tag, socket.is_held = tag[:_LONGEST_TAG], socket.is_offered is False

@@ -1,6 +1,7 @@
 """One site's controller, speaking OCPP. No I/O and no clock: time is an argument."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from scheduler.control.controller import Controller
@@ -184,16 +185,21 @@ class SiteSteering:
         old_lines = self._lines
         for line in old_lines.values():
             line.drop_jobs(now)
-        entries = self._entries(old_lines)
-        self.controller = Controller(
-            site, now, saved=self.controller.snapshot(), strategy=self._strategy
-        )
+        entries, old = self._entries(old_lines), self.controller
+        self.controller = Controller(site, now, saved=old.snapshot(), strategy=self._strategy)
+        # The new controller raises them again if their cause remains.
+        self._outbox += [replace(alert, state="cleared") for alert in old.view(now).alerts]
         self._alerts.keep_only(site.chargers)
         self._make_lines(entries, now)
-        for name, old in old_lines.items():
-            if old.is_connected and name in site.chargers:
+        for name, line in old_lines.items():
+            if line.is_connected and name in site.chargers:
                 self.connected(name, now)
-                self._lines[name].take_over(old)
+                self._lines[name].take_over(line)
+        for connector in old.grid.connectors:
+            if (
+                presence := old.presence(connector)
+            ) and connector in self.controller.grid.connectors:
+                self.controller.status(connector, presence, now)
 
     def dialect(self, charger: str) -> DialectView:
         link = self._lines[charger].link

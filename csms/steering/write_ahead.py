@@ -11,7 +11,7 @@ Save = Callable[[dict[str, Any]], Awaitable[None]]
 
 _PATIENCE_S = 0.4
 """A cut cannot pass a raise for the same connector, so a raise does not wait long."""
-_MOST_PATIENCE_S = 5
+_MOST_PATIENCE_S = 2
 _HUNG_S = 60
 _RETRY_S = 0.5
 
@@ -20,7 +20,7 @@ class WriteAhead:
     """One save at a time, so that an older value never lands on a newer one."""
 
     def __init__(self, save: Save) -> None:
-        self.is_failing = False
+        self._is_failing = False
         self._save = save
         self._unsaved: dict[str, Any] = {}
         self._has_work = asyncio.Event()
@@ -61,14 +61,14 @@ class WriteAhead:
                 if entries:
                     await self._save(entries)
         except Exception as error:
-            if not self.is_failing:
+            if not self._is_failing:
                 log.error("The ledger cannot be saved, so limits can only be lowered: %r", error)
-            self.is_failing = True
+            self._is_failing, self._patience_s = True, _PATIENCE_S
             return False
         # A store that is slow but works must not block every raise.
         self._patience_s = min(max(_PATIENCE_S, 2.5 * (loop.time() - began)), _MOST_PATIENCE_S)
         self._unsaved = {k: v for k, v in self._unsaved.items() if entries.get(k, self) is not v}
-        self._stored, self.is_failing = added, False
+        self._stored, self._is_failing = added, False
         if added == self._added:
             self._has_work.clear()
         async with self._progress:
