@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from scheduler.control.controller import Controller
-
 from csms.steering.alerts import Alerts
 from csms.steering.clock import ClockWatch
 from csms.steering.dialect import Dialect
@@ -11,6 +9,7 @@ from csms.steering.messages import LimitChange
 from csms.steering.profiles import profile_id
 from csms.steering.scripts import Script
 from csms.steering.shapes import DEFAULT, MAX, TX
+from scheduler.control.controller import Controller
 from scheduler.control.messages import Abilities
 from scheduler.site.grid import ConnectorId
 

@@ -8,14 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-from scheduler.control.controller import Controller
-
 from csms.ocpp.connection import Connection
 from csms.ocpp.errors import CallRefusedError, ChargerOfflineError
 from csms.ocpp.outbound import validate_call
 from csms.steering.messages import Call, Failure, LimitChange, Payload, Release
 from csms.steering.site_steering import SiteSteering
 from csms.steering.write_ahead import Save, WriteAhead
+from scheduler.control.controller import Controller
 from scheduler.control.messages import Alert, MakePlan
 from scheduler.errors import FusewiseError, InputError
 from scheduler.planning.strategies import make_plan

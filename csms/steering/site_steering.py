@@ -4,8 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from scheduler.control.controller import Controller
-
 from csms.ocpp.values import fold
 from csms.steering.alerts import Alerts
 from csms.steering.dialect import DialectView
@@ -15,6 +13,7 @@ from csms.steering.messages import Call, Failure, LimitChange, Payload, Release
 from csms.steering.pins import Pins, Ticket
 from csms.steering.presence import presence_of
 from csms.steering.release import release_state
+from scheduler.control.controller import Controller
 from scheduler.control.messages import Alert, MakePlan, Presence, SetLimit
 from scheduler.errors import InputError
 from scheduler.site.fallback import fallbacks

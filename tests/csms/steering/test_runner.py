@@ -12,6 +12,7 @@ from csms.steering.shapes import DEFAULT, TX
 from scheduler.errors import DoesNotFitError
 from scheduler.site.grid import ConnectorId
 from tests.csms.steering.bench import make_site, profile
+from tests.harness.waiting import eventually
 
 QUICK = {"settle_s": 0, "reply_timeout_s": 2, "fallback_a": 0, "margin_a": 0}
 
@@ -43,8 +44,7 @@ class Rig:
         self.runner = SiteRunner(site, saved=None, save=self.save, notify=self.news.append)
 
     async def save(self, entries):
-        while self.store_fault == "hangs":
-            await asyncio.sleep(0.01)
+        await eventually(lambda: self.store_fault != "hangs")
         if self.store_fault:
             raise OSError("The disk is full.")
         self.stored.update(entries)
@@ -59,12 +59,6 @@ class Rig:
         return self.chargers[name].limits_a.get(TX)
 
 
-async def until(condition):
-    async with asyncio.timeout(15):
-        while not condition():
-            await asyncio.sleep(0.005)
-
-
 @pytest.fixture
 async def rig():
     rig = Rig()
@@ -74,9 +68,9 @@ async def rig():
         rig.runner.steering.booted(name, "Acme", "One", None, time.time())
         rig.runner.steering.status(ConnectorId(name), "Available", time.time())
     rig.runner.poke()
-    await until(lambda: all(rig.runner.steering.dialect(name).adopted for name in "AB"))
+    await eventually(lambda: all(rig.runner.steering.dialect(name).adopted for name in "AB"))
     rig.start_car("A")
-    await until(lambda: rig.limit_a("A") == 32)
+    await eventually(lambda: rig.limit_a("A") == 32)
     yield rig
     rig.store_fault = None
     task.cancel()
@@ -86,7 +80,7 @@ async def rig():
 
 async def test_two_cars_share_and_each_limit_is_stored_and_reported(rig):
     rig.start_car("B")
-    await until(lambda: sum(isinstance(news, LimitChange) for news in rig.news) == 3)
+    await eventually(lambda: sum(isinstance(news, LimitChange) for news in rig.news) == 3)
     changes = [(n.charger, n.limit_a) for n in rig.news if isinstance(n, LimitChange)]
     assert changes == [("A", 32), ("A", 20), ("B", 20)]
     assert rig.stored["steering/B"]["is_adopted"]
@@ -100,17 +94,17 @@ async def test_without_a_store_cuts_go_out_and_raises_wait(rig, fault, monkeypat
     )
     rig.store_fault = fault
     rig.start_car("B")
-    await until(lambda: failures)
+    await eventually(lambda: failures)
     assert (rig.limit_a("A"), rig.limit_a("B"), failures[0]) == (20, None, "unsent")
     rig.store_fault = None
-    await until(lambda: rig.limit_a("B") == 20)
+    await eventually(lambda: rig.limit_a("B") == 20)
 
 
 async def test_a_deaf_charger_does_not_hold_up_anothers_cut(rig):
     rig.chargers["B"].is_deaf = True
     stuck = asyncio.create_task(rig.runner.operator_call("B", "ClearCache", {}))
     rig.start_car("B")
-    await until(lambda: rig.limit_a("A") < 32)
+    await eventually(lambda: rig.limit_a("A") < 32)
     assert not stuck.done()
     stuck.cancel()
 
@@ -121,7 +115,7 @@ async def test_a_strategy_that_hangs_does_not_hold_up_a_cut(rig, monkeypatch):
     try:
         rig.runner.reload(make_site("AB", control={**QUICK, "strategy": "heuristic"}))
         rig.start_car("B")
-        await until(lambda: rig.limit_a("A") < 32 and rig.limit_a("B"))
+        await eventually(lambda: rig.limit_a("A") < 32 and rig.limit_a("B"))
     finally:
         may_end.set()
 
@@ -130,8 +124,8 @@ async def test_a_fault_in_a_step_is_logged_and_steering_goes_on(rig, monkeypatch
     with monkeypatch.context() as patch:
         patch.setattr(type(rig.runner.controller), "step", lambda *_: 1 / 0)
         rig.start_car("B")
-        await until(lambda: "ZeroDivisionError" in caplog.text)
-    await until(lambda: rig.limit_a("B") == 20)
+        await eventually(lambda: "ZeroDivisionError" in caplog.text)
+    await eventually(lambda: rig.limit_a("B") == 20)
 
 
 async def test_a_replaced_socket_closing_late_leaves_the_new_one_in_charge(rig):
@@ -139,13 +133,13 @@ async def test_a_replaced_socket_closing_late_leaves_the_new_one_in_charge(rig):
     rig.runner.attach(rig.chargers["A"])
     rig.runner.detach(old)
     rig.start_car("B")
-    await until(lambda: rig.limit_a("A") == 20)
+    await eventually(lambda: rig.limit_a("A") == 20)
     assert old.limits_a[TX] == 32
 
 
 async def test_a_reload_cuts_to_the_new_fuse_over_the_same_socket(rig):
     rig.runner.reload(make_site("A", limit_a=16, control=QUICK))
-    await until(lambda: rig.limit_a("A") == 16)
+    await eventually(lambda: rig.limit_a("A") == 16)
 
 
 async def test_an_operators_call_says_why_it_was_not_sent(rig):
@@ -162,7 +156,7 @@ async def test_an_operators_call_says_why_it_was_not_sent(rig):
     assert rig.chargers["B"].limits_a == {DEFAULT: 0}
 
     rig.store_fault = None
-    await until(lambda: rig.stored["steering/B"]["pins"] == [])
+    await eventually(lambda: rig.stored["steering/B"]["pins"] == [])
     assert await call("A", "SetChargingProfile", profile(TX, 10)) == {"status": "Accepted"}
     assert rig.limit_a("A") == 10
 
@@ -179,4 +173,4 @@ async def test_a_release_is_confirmed_and_stored_before_it_returns(rig):
     assert rig.stored["steering/A"]["is_released"]
 
     rig.runner.take_back(["A"])
-    await until(lambda: rig.limit_a("A") > 10)
+    await eventually(lambda: rig.limit_a("A") > 10)
