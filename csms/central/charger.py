@@ -13,6 +13,9 @@ from scheduler.control.messages import Needs, Presence, Reading
 from scheduler.planning.problem import Traits
 from scheduler.site.grid import Connector
 
+JITTER_S = 2
+"""Timestamps come in whole seconds, and take a moment to arrive."""
+
 FRESH_S = 5
 """A reading is fresh for this long, or for one meter interval if that is longer."""
 
@@ -47,7 +50,7 @@ class Charger:
             latest = self.book.latest(number)
             if session := self.book.open.get(number):
                 self.tell_session(session, now)
-            elif latest and controller.connector_view(wiring.id, now).session == str(latest.id):
+            elif latest and controller.session(wiring.id) == str(latest.id):
                 controller.stopped(wiring.id, now)  # The stop was stored, and the ledger not yet.
         site.runner.poke()
 
@@ -61,14 +64,17 @@ class Charger:
         """The connector that a car's message means. With only one, 0 or no number is that one."""
         return connector_id or int(self.connectors == 1)
 
-    def is_fresh(self, stamp_s: float | None, now: float) -> bool:
-        """Learn from a timestamp that has just arrived, and say whether it is about the present."""
+    def age_s(self, stamp_s: float | None, now: float) -> float:
+        """Learn from a timestamp that has just arrived, and say how old its message is."""
         if stamp_s is None:
-            return True
+            return 0.0
         age_s = self.site.runner.steering.clock_sample(self.id, stamp_s, now)
-        fresh_s = max(FRESH_S, self.site.site.control.meter_interval_s)
         # A stamp that matches our own clock needs no estimate: the charger has just set its own.
-        return min(age_s, abs(now - stamp_s)) <= fresh_s
+        return 0.0 if abs(now - stamp_s) <= JITTER_S else age_s
+
+    def is_fresh(self, stamp_s: float | None, now: float) -> bool:
+        fresh_s = max(FRESH_S, self.site.site.control.meter_interval_s)
+        return self.age_s(stamp_s, now) <= fresh_s
 
     def tell_status(self, number: int, status: str, now: float) -> None:
         if wiring := self._wiring(number):
@@ -109,10 +115,16 @@ class Charger:
         runner.controller.reading(wiring.id, Reading(currents_a, energy_wh), now)
         runner.poke()
 
-    def tell_stopped(self, number: int | None, now: float) -> None:
-        self.outlet(number or 0).forget_car()
-        if wiring := self._wiring(number):
-            self.site.runner.controller.stopped(wiring.id, now)
+    def tell_stopped(self, number: int | None, now: float, age_s: float = 0.0) -> None:
+        outlet = self.outlet(number or 0)
+        outlet.forget_car()
+        if wiring := outlet.wiring:
+            controller = self.site.runner.controller
+            controller.stopped(wiring.id, now)
+            # A status overtakes queued messages, so it may be about the next car already.
+            is_newer = outlet.status_s > now - age_s + FRESH_S
+            if is_newer and (presence := outlet.presence) and presence in IN_SESSION:
+                controller.status(wiring.id, presence, now)
             self.site.runner.poke()
 
     def _wiring(self, number: int | None) -> Connector | None:

@@ -17,6 +17,8 @@ class Outlet:
     wiring: Connector | None
     """`None` for connector 0, which is the charger itself, and for one that the site file lacks."""
     status: str | None = None
+    status_s: float = 0.0
+    """When the status arrived."""
     error_code: str | None = None
     reports_itself: bool = False
     """Readings have come under its own number, so those of connector 0 are another meter's."""
@@ -32,7 +34,7 @@ class Outlet:
 
     def set_status(self, status: str, now: float) -> None:
         was_idle = self.presence in (Presence.HELD, Presence.RESTING)
-        self.status = status
+        self.status, self.status_s = status, now
         if self.presence in (Presence.HELD, Presence.RESTING):
             # Some chargers send no readings while suspended, so the last would stand for ever.
             self.currents_a, self.power_w, self.measured_s = (0.0, 0.0, 0.0), 0.0, now

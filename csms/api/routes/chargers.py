@@ -4,7 +4,7 @@ from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException
-from pydantic import Field, SecretStr
+from pydantic import Field
 
 from csms.api.fields import Body, Flag
 from csms.api.parts import ChargerInPath, TheClock, ThePasswords
@@ -13,7 +13,7 @@ router = APIRouter(prefix="/chargers", tags=["chargers"])
 
 
 class Password(Body):
-    password: Annotated[SecretStr, Field(min_length=1, max_length=255)]
+    password: Annotated[str, Field(min_length=1, max_length=255, repr=False)]
 
 
 class Service(Body):
@@ -23,7 +23,7 @@ class Service(Body):
 @router.put("/{charger}/password", status_code=HTTPStatus.NO_CONTENT)
 async def put_password(charger: ChargerInPath, body: Password, passwords: ThePasswords) -> None:
     """Set what the charger must log in with from now on. Its open connection stays."""
-    await passwords.set(charger.id, body.password.get_secret_value())
+    await passwords.set(charger.id, body.password)
 
 
 @router.put("/{charger}/service")

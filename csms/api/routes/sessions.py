@@ -6,7 +6,7 @@ from typing import Annotated
 
 import orjson
 from fastapi import APIRouter, Depends, HTTPException, Query
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, BeforeValidator, Field, TypeAdapter
 
 from csms.api.fields import Body, Text, Time, epoch_s
 from csms.api.paging import Page, Paging
@@ -23,6 +23,8 @@ router = APIRouter(prefix="/sessions", tags=["sessions"])
 _RowId = Annotated[int, Field(ge=0, lt=2**63)]
 _SESSION_KEY = TypeAdapter(tuple[float, Annotated[int, Field(ge=0, le=LAST_ID)]])
 _READING_KEY: TypeAdapter[int] = TypeAdapter(_RowId)
+
+_BLANK_IS_ANY = BeforeValidator(lambda text: None if text == "" else text)
 
 Kwh = Annotated[float, Field(ge=0, le=10_000, strict=True)]
 
@@ -50,8 +52,8 @@ async def _filter(
     site: Text | None = None,
     charger: Text | None = None,
     tag: Text | None = None,
-    active: bool | None = None,
-    flagged: bool | None = None,
+    active: Annotated[bool | None, _BLANK_IS_ANY] = None,
+    flagged: Annotated[bool | None, _BLANK_IS_ANY] = None,
     since: Annotated[Time | None, Query(description="Started at or after this.")] = None,
     until: Annotated[Time | None, Query(description="Started before this.")] = None,
 ) -> SessionFilter:

@@ -4,7 +4,7 @@ from collections.abc import Awaitable
 
 import orjson
 
-from csms.central.charger import Charger
+from csms.central.charger import JITTER_S, Charger
 from csms.central.outlet import IN_SESSION, Outlet
 from csms.central.views import publish_session
 from csms.ocpp.messages import MeterValues, StopTransaction
@@ -15,7 +15,6 @@ from csms.store.readings import StoredReading
 from csms.store.sessions import Session
 
 CLOSING = "Transaction.End"
-JITTER_S = 2
 _UNMEASURED = (None, None, None)
 
 

@@ -29,7 +29,7 @@ def heartbeat(charger: Charger, message: Heartbeat, now: float) -> Payload:
 
 def status(charger: Charger, message: StatusNotification, now: float) -> Payload:
     """Statuses count in the order that they arrive, since their timestamps are often wrong."""
-    charger.is_fresh(message.timestamp, now)
+    charger.age_s(message.timestamp, now)
     number = message.connector_id
     if number is None:
         number = charger.number_for(None)

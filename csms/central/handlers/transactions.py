@@ -59,7 +59,6 @@ class Transactions:
         return {"transactionId": session.id, "idTagInfo": info}
 
     async def stop(self, charger: Charger, message: StopTransaction, now: float) -> Payload:
-        charger.is_fresh(message.timestamp, now)
         charging = {n for n, o in charger.outlets.items() if o.presence is Presence.CHARGING}
         async with charger.book.lock:
             session = await charger.book.find_stopped(charger.id, message, charging)
@@ -108,6 +107,7 @@ class Transactions:
     def _record_stop(
         self, charger: Charger, session: Session, message: StopTransaction, now: float
     ) -> None:
+        age_s = charger.age_s(message.timestamp, now)
         was_active, is_first = session.active, session.awaits_stop
         if is_first:
             data = measurements_of(message, charger.outlets.get(session.connector or 0))
@@ -116,7 +116,7 @@ class Transactions:
                 charger.book.count(session, measured, now)
         charger.book.stop(session, message, now)
         if was_active:
-            charger.tell_stopped(session.connector, self._clock())
+            charger.tell_stopped(session.connector, self._clock(), age_s)
         if is_first:
             log.info("%s: session %d stopped at %s Wh", charger.id, session.id, session.energy_wh)
             type = "session.stopped" if was_active else "session.updated"

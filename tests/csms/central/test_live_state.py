@@ -109,6 +109,18 @@ async def test_a_reading_that_trails_its_stop_is_no_car(server, connect):
 
 
 @in_module_loop
+async def test_a_queued_stop_does_not_end_the_car_that_charges_now(server, connect, clock):
+    charger = await connect()
+    transaction = await charger.start()
+    clock.now += 3600
+    await charger.status("Charging")
+    await charger.stop(transaction, 100, at=clock() - 1800)
+    assert (await server.connector(charger.id))["session"] is None
+    await charger.meter(None, amps=(14, 14, 14))
+    assert (await server.connector(charger.id))["currents_a"] == [14, 14, 14]
+
+
+@in_module_loop
 async def test_a_dc_charger_loads_the_grid_by_its_power_and_not_its_current(server, connect):
     charger = await connect("dc")
     await charger.meter(await charger.start(), sample(100, "Current.Import"), watts=39_330)
