@@ -1,13 +1,29 @@
 """What a strategy is asked, and what it answers."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Literal, Protocol
 
-from scheduler.site.grid import Footprint
+from scheduler.planning.charge_curve import ChargeCurve
+from scheduler.site.grid import Currents, Footprint
 from scheduler.site.model import MIN_CURRENT_A
 
 SLOT_S = 900
+
+Objective = Literal["fair-share", "cost", "peak", "imbalance"]
+"""What decides when cars charge, once the fuses hold and the needs are met."""
+
+Timing = Literal["planned", "at-once", "surplus-first", "surplus-only"]
+"""When one car charges.
+
+- `planned`: when the objective says.
+- `at-once`: as soon as there is room. For "charge now", and where the departure is only a guess.
+- `surplus-first`: from surplus, and from the grid as late as still meets its need by departure.
+- `surplus-only`: from surplus, even if it leaves short.
+
+Whatever the timing, `min_energy_kwh` is charged at once.
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +41,7 @@ class Traits:
 
 @dataclass(frozen=True, slots=True)
 class Demand:
-    """One plugged-in car. Times are seconds since the epoch; energy is at the charger's meter."""
+    """One car. Times are seconds since the epoch; energy is at the charger's meter."""
 
     id: str
     footprint: Footprint
@@ -40,10 +56,27 @@ class Demand:
     traits: Traits = field(default_factory=Traits)
     charging_a: int = 0
     """Its limit at the start of the plan."""
+    timing: Timing = "planned"
+    arrival_s: float = -math.inf
+    """It takes nothing before this: a booking, or a car that is expected."""
+    booked_a: Sequence[int] = ()
+    """A day-ahead plan for the heuristic to start from, by slot."""
+    phases: tuple[int, ...] = (0, 1, 2)
+    """The grid phases that it loads, for the imbalance objective."""
+    curve: ChargeCurve | None = None
+    """Without one, the car takes `max_a` until it has its energy."""
+    has_started: bool = False
+    """It has charged in this session, even if `charging_a` is 0 now."""
 
 
 @dataclass(frozen=True, slots=True)
 class Problem:
+    """Every series is by slot from `start_s`, and should reach to the last departure.
+
+    To keep slots in step with prices, start at a slot's edge and give the present time as each
+    car's `arrival_s`.
+    """
+
     start_s: float
     slots: int
     """How many slots the answer must cover. A strategy may look further ahead."""
@@ -52,6 +85,46 @@ class Problem:
     demands: Sequence[Demand]
     """In order of arrival."""
     slot_s: int = SLOT_S
+    objective: Objective | None = None
+    """By default cost where there is a price or a surplus, else fair share."""
+    prices: Sequence[float | None] = ()
+    """For each kWh. Unknown where `None`, and past the end. Cars charge while it is unknown."""
+    capacity_by_slot: Mapping[int, Sequence[float]] = field(default_factory=dict)
+    """For a bound whose room varies, by its index. Past the end, `capacity` holds."""
+    surplus_w: Sequence[float] = ()
+    """Own generation that nothing else uses; none past the end. It never adds room."""
+    surplus_price: float = 0.0
+    """What a kWh of surplus would earn if no car took it."""
+    other_load_w: Sequence[float] = ()
+    """What the rest of the site draws, for the peak objective. The last value holds on."""
+    paid_peak_w: float = 0.0
+    """A site peak that is billed anyway, so that the peak objective need not stay under it."""
+    other_load_a: Currents = (0.0, 0.0, 0.0)
+    """What the rest of the site draws on each phase, for the imbalance objective."""
+
+    @property
+    def goal(self) -> Objective:
+        """The objective in force. Cost means nothing without a price or a surplus."""
+        if self.objective not in (None, "cost"):
+            return self.objective or "fair-share"
+        is_priced = any(self.surplus_w) or any(price is not None for price in self.prices)
+        return "cost" if is_priced else "fair-share"
+
+    def holds_back(self, demand: Demand) -> bool:
+        """Whether this car's planned current is a ceiling, to be kept even if there is more room.
+
+        If not, a low current or none only means that the room went to others.
+        """
+        if demand.timing == "planned":
+            return bool(demand.booked_a) or self.goal != "fair-share"
+        return demand.timing != "at-once"
+
+    def capacity_in(self, slot: int) -> list[float]:
+        capacity = list(self.capacity)
+        for index, rooms in self.capacity_by_slot.items():
+            if slot < len(rooms):
+                capacity[index] = rooms[slot]
+        return capacity
 
 
 Plan = Mapping[str, Sequence[int]]

@@ -1,0 +1,54 @@
+"""The power that a car accepts as it fills."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+STEP_S = 60
+"""The longest step over which a curve is taken to be straight."""
+
+
+class ChargeCurve(Protocol):
+    def accepted_w(self, added_kwh: float, /) -> float:
+        """The most power that the car takes once it has had `added_kwh` more than it holds now.
+
+        Both are at the charger's meter. The charger's own rating need not be part of the answer.
+        """
+
+
+@dataclass(frozen=True, slots=True)
+class Battery:
+    """A voltage source behind a resistance, charged at constant power and then constant voltage.
+
+    The model and the cell are those of Qian, Fachrizal, Munkhammar, Ebel and Adam (2023). A pack
+    of another capacity has more or fewer of the same cells.
+    """
+
+    soc: float
+    """State of charge now, from 0 to 1."""
+    capacity_kwh: float = 40.7
+    efficiency: float = 0.88
+    cell_wh: float = 8.14
+    cell_ohm: float = 0.148
+    empty_v: float = 3.592
+    v_per_wh: float = 0.06792
+    max_v: float = 4.15
+
+    def accepted_w(self, added_kwh: float, /) -> float:
+        soc = self.soc + added_kwh * self.efficiency / self.capacity_kwh
+        open_circuit_v = self.empty_v + self.v_per_wh * self.cell_wh * soc
+        cell_w = self.max_v * max(0.0, self.max_v - open_circuit_v) / self.cell_ohm
+        return cell_w * self.capacity_kwh * 1000 / self.cell_wh / self.efficiency
+
+
+def taken_wh(curve: ChargeCurve, added_wh: float, offered_w: float, duration_s: float) -> float:
+    """The energy that a car which has had `added_wh` takes from an offer of constant power."""
+    offered_wh = offered_w * duration_s / 3600
+    ends_wh = (added_wh, added_wh + offered_wh)
+    if all(curve.accepted_w(wh / 1000) >= offered_w for wh in ends_wh):
+        return offered_wh
+    steps = -int(-duration_s // STEP_S)
+    step_h, held_wh = duration_s / steps / 3600, added_wh
+    for _ in range(steps):
+        halfway_wh = held_wh + min(offered_w, curve.accepted_w(held_wh / 1000)) * step_h / 2
+        held_wh += min(offered_w, curve.accepted_w(halfway_wh / 1000)) * step_h
+    return held_wh - added_wh
