@@ -25,6 +25,7 @@ def demo(
     ] = None,
 ) -> None:
     """Watch the server share a car park's fuses among simulated cars. It keeps no data."""
+    print("Starting the server and nine simulated chargers...", flush=True)
     import asyncio
 
     from csms.cli.live.demo import run_demo

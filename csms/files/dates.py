@@ -6,8 +6,6 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from enum import StrEnum
 
-from dateutil import parser
-
 from csms.files.text import quoted
 from scheduler.errors import InputError
 
@@ -175,6 +173,8 @@ def _wall_time(text: str, order: DateOrder) -> datetime:
         return _date(match, order) + _since_midnight(match[5])
     if not re.search(r"[A-Za-z]{3}", text):
         raise ValueError
+    from dateutil import parser  # Too slow to import for `--help`, and rarely needed.
+
     # The parser fills what is missing from its default, so two defaults reveal a gap.
     first, second = (
         parser.parse(text, default=default, dayfirst=True, tzinfos=_refuse_zone)

@@ -141,13 +141,13 @@ class CarParkScreen:
 
 
 def summary(park: CarPark) -> str:
-    """One sentence on a run that is over."""
+    """One line on a run that is over."""
     judge = park.judge
     energy_kwh = sum(outlet.register_wh for outlet in park.outlets.values()) / 1000
     verdict = f"overloaded for {judge.seconds_over:.1f} s" if judge.seconds_over else "no overload"
     return (
         f"Cars: {park.arrivals}. Delivered: {energy_kwh:.2f} kWh. "
-        f"Highest load: {judge.worst_ratio:.0%} of a fuse's rating, {verdict}."
+        f"Highest load: {judge.worst_ratio:.0%} of a fuse, {verdict}."
     )
 
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from csms.files.text import printable
 from csms.steering.dialect import Dialect
+from scheduler.control.book import Timing
+from scheduler.control.leases import lease
 from scheduler.site.fallback import fallbacks
 from scheduler.site.grid import Connector, Grid
 from scheduler.site.model import MIN_CURRENT_A, Site
@@ -44,11 +46,13 @@ def conditions(grid: Grid) -> list[str]:
     if not any(fallbacks(grid).share_a.values()):
         return _meter_conditions(site)
     return [
-        "These currents fit every fuse and the peak limit together, whatever cars come.",
+        "Together these currents overload nothing, whatever cars come.",
         _offline_tags(site),
         *_meter_conditions(site),
         "A charger that turns out to mishandle timed profiles gets plain ones: its car keeps "
-        "its last limit, and the site's live state shows what a new car would get.",
+        "its last limit, and a new car gets 0 A.",
+        "A charger that has never connected, or ignores limits, is booked at its rating, which may "
+        "leave less for the others. The site's live state shows each share as it stands.",
     ]
 
 
@@ -79,19 +83,23 @@ def _words(site: Site, connector: Connector, share_a: int, has_fallbacks: bool) 
     abilities = Dialect(charger).abilities
     share_kw = connector.watts(min(share_a, connector.rated_a), 3) / 1000
     share = f"{share_kw:.1f} kW" if connector.is_dc else f"{share_a} A"
-    no_start = "gets 0 A until the server is back"
-    if not abilities.per_session:
-        return "keeps its last limit (its dialect has no leases)", "gets that same limit"
+    lowest = "0 A" if abilities.can_pause else f"{abilities.min_a} A"
+    at_lowest = f"gets {lowest} until the server is back"
     if not abilities.timed:
-        return "keeps its last limit (its dialect has no leases)", no_start
+        arriving = at_lowest if abilities.per_session else "gets the limit of the car before it"
+        return "keeps its last limit (its dialect has no leases)", arriving
     if not has_fallbacks and not site.meters:
-        return "keeps its last limit", no_start
-    running = f"keeps its limit for up to {_duration(control.lease_s)}, then"
-    if share_a:
-        return f"{running} gets {share}", f"waits {_duration(control.wait_s)}, then gets {share}"
-    is_stated = charger.fallback_a is not None or control.fallback_a != "auto"
-    cause = "fallback_a is 0" if is_stated else "the wiring has no share left for it"
-    return f"{running} stops", f"{no_start} ({cause})"
+        return "keeps its last limit", at_lowest
+    lease_time = _duration(control.lease_s)
+    if not share_a:
+        is_stated = charger.fallback_a is not None or control.fallback_a != "auto"
+        cause = "fallback_a is 0" if is_stated else "the wiring has no share left for it"
+        return f"falls to {lowest} within {lease_time}", f"{at_lowest} ({cause})"
+    rise_time = _duration(lease(0, share_a, 0, control, Timing()).step_s or 0)
+    return (
+        f"falls to {share} within {lease_time}, or rises to it within {rise_time}",
+        f"waits at {lowest} for {_duration(control.wait_s)}, then gets {share}",
+    )
 
 
 def _offline_tags(site: Site) -> str:

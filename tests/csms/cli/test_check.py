@@ -55,8 +55,8 @@ def test_the_tree_and_each_chargers_fallback_are_shown(check):
     report = check()
     assert "[red]Yard :smile: is valid" in report
     assert "main 32 A ├── A 32 A on L1 L2 L3 └── shed 10 A └── B 32 A" in report
-    assert "A A charging car keeps its limit for up to 15 min, then gets 21 A." in report
-    assert "A new car waits 17 min 10 s, then gets 9 A." in report
+    assert "A A charging car falls to 21 A within 15 min, or rises to it within 28 min" in report
+    assert "A new car waits at 0 A for 17 min 10 s, then gets 9 A." in report
 
 
 @pytest.mark.parametrize(
@@ -67,6 +67,7 @@ def test_the_tree_and_each_chargers_fallback_are_shown(check):
         ('chargers.C.circuit = "shed"', "0 A until the server is back (the wiring has no share"),
         ("control.fallback_a = 0", "keeps its last limit. A new car gets 0 A"),
         ("chargers.A.dialect.periods = 1", "keeps its last limit (its dialect has no leases)"),
+        ('chargers.A.dialect.pause = "never"', "A new car waits at 6 A"),
         ('control.strategy = "off"', "nothing guards the fuses"),
         ("circuits.main.other_load_a = 28", "Warning: A, B may never charge"),
     ],
