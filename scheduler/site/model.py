@@ -2,7 +2,13 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
+
+from scheduler.site.energy import Battery, BilledPeak, GridOperator, Solar
+from scheduler.site.meter_sources import ModbusSource, MqttSource
+from scheduler.site.pricing import Prices
+from scheduler.site.section import Kilowatts, Seconds
+from scheduler.site.section import Section as Section
 
 Phase = Literal["L1", "L2", "L3"]
 PHASES: tuple[Phase, Phase, Phase] = ("L1", "L2", "L3")
@@ -13,13 +19,9 @@ MIN_CURRENT_A = 6
 Amps = Annotated[float, Field(ge=0, le=100_000, strict=True)]
 Rating = Annotated[float, Field(gt=0, le=100_000, strict=True)]
 Volts = Annotated[float, Field(ge=90, le=1000, strict=True)]
-Seconds = Annotated[float, Field(ge=1, le=31 * 86_400, strict=True)]
 Phases = Annotated[tuple[Phase, ...], Field(min_length=1, max_length=3)]
 ChargerAuth = Literal["password", "none"]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+Objective = Literal["fair-share", "cost", "peak", "imbalance"]
 
 
 class Circuit(Section):
@@ -62,12 +64,21 @@ class Charger(Section):
 
 
 class Meter(Section):
+    """With none of `mqtt`, `modbus` and `charger` it is fed through the API."""
+
     circuit: str
     stale_s: Seconds = 30
+    phases: Phases = PHASES
+    """The grid phase of each value that its source gives."""
+    mqtt: MqttSource | None = None
+    modbus: ModbusSource | None = None
+    charger: str | None = None
+    """The charger whose inlet readings are this meter's."""
 
 
 class Control(Section):
     strategy: str = "heuristic"
+    objective: Objective | None = None
     overbooking: Annotated[float, Field(ge=1, le=1.25, strict=True)] = 1.0
     fallback_a: Literal["auto"] | Amps = "auto"
     meter_interval_s: Seconds = 10
@@ -80,6 +91,10 @@ class Control(Section):
     turn_s: Seconds = 900
     default_stay_s: Seconds = 8 * 3600
     default_energy_kwh: Annotated[float, Field(gt=0, le=2000, strict=True)] = 20
+
+    def objective_given(self, *, has_prices: bool) -> Objective:
+        """Prices may come with a request or through the API, so the caller must say."""
+        return self.objective or ("cost" if has_prices else "fair-share")
 
     @property
     def wait_s(self) -> float:
@@ -103,7 +118,7 @@ class Site(Section):
     name: str | None = None
     timezone: str = "UTC"
     voltage: Volts = 230
-    peak_limit_kw: Annotated[float, Field(gt=0, le=1e6, strict=True)] | None = None
+    peak_limit_kw: Kilowatts | None = None
     charger_auth: ChargerAuth = "password"
     tag_auth: Literal["list", "none"] = "list"
     offline_tags: Literal["known", "any"] | None = None
@@ -111,6 +126,11 @@ class Site(Section):
     chargers: dict[str, Charger]
     meters: dict[str, Meter] = Field(default_factory=dict)
     control: Control = Control()
+    prices: Prices | None = None
+    billed_peak: BilledPeak | None = None
+    solar: Solar | None = None
+    battery: Battery | None = None
+    grid_operator: GridOperator | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -127,6 +147,12 @@ class Site(Section):
     @property
     def root(self) -> str:
         return next(name for name, circuit in self.circuits.items() if circuit.parent is None)
+
+    @property
+    def grid_meter(self) -> str | None:
+        """The meter on the main circuit."""
+        root = self.root
+        return next((name for name, meter in self.meters.items() if meter.circuit == root), None)
 
     @property
     def any_tag_starts_offline(self) -> bool:

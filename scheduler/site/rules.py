@@ -1,6 +1,5 @@
 """The rules that tie a site's keys to each other."""
 
-from collections.abc import Iterable
 from difflib import get_close_matches
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -8,32 +7,23 @@ from scheduler.errors import SiteError
 from scheduler.planning.strategies import STRATEGIES
 from scheduler.site.fallback import fallbacks
 from scheduler.site.grid import Grid, per_phase
-from scheduler.site.model import MIN_CURRENT_A, Charger, Site
+from scheduler.site.model import MIN_CURRENT_A, Charger, Meter, Site
+from scheduler.site.section import check_choice
 
 
 def check_site(site: Site) -> None:
     """Raise `SiteError` for the first contradiction."""
     _check_timezone(site.timezone)
-    _check_choice(("control", "strategy"), site.control.strategy, [*STRATEGIES, "off"], "strategy")
+    check_choice(("control", "strategy"), site.control.strategy, [*STRATEGIES, "off"], "strategy")
     _check_fallback(("control", "fallback_a"), site.control.fallback_a, MIN_CURRENT_A)
     _check_tree(site)
     for name, charger in site.chargers.items():
-        _check_choice(("chargers", name, "circuit"), charger.circuit, site.circuits, "circuit")
+        check_choice(("chargers", name, "circuit"), charger.circuit, site.circuits, "circuit")
         _check_wiring(name, charger)
         _check_charger_kind(name, charger)
     _check_meters(site)
+    _check_energy(site)
     fallbacks(Grid(site))
-
-
-def _check_choice(path: tuple[str, ...], value: str, known: Iterable[str], noun: str) -> None:
-    if value in known:
-        return
-    names = {name.casefold(): name for name in known}
-    if near := get_close_matches(value.casefold(), names, n=1):
-        fix = f'Did you mean "{names[near[0]]}"?'
-    else:
-        fix = f"Choose from: {', '.join(list(names.values())[:12])}."
-    raise SiteError(path, f'there is no {noun} "{value}"', fix)
 
 
 def _check_timezone(name: str) -> None:
@@ -63,7 +53,7 @@ def _check_tree(site: Site) -> None:
         raise SiteError(("circuits", roots[1]), cause, f'Add parent = "{roots[0]}".')
     for name, circuit in site.circuits.items():
         if circuit.parent is not None:
-            _check_choice(("circuits", name, "parent"), circuit.parent, site.circuits, "circuit")
+            check_choice(("circuits", name, "parent"), circuit.parent, site.circuits, "circuit")
         ratings_a, others_a = per_phase(circuit.limit_a), per_phase(circuit.other_load_a)
         if any(other > rating > 0 for other, rating in zip(others_a, ratings_a, strict=True)):
             raise SiteError(
@@ -127,7 +117,7 @@ def _check_meters(site: Site) -> None:
     metered: dict[str, str] = {}
     for name, meter in site.meters.items():
         path = ("meters", name, "circuit")
-        _check_choice(path, meter.circuit, site.circuits, "circuit")
+        check_choice(path, meter.circuit, site.circuits, "circuit")
         if (first := metered.setdefault(meter.circuit, name)) != name:
             cause = f'meter "{first}" already measures "{meter.circuit}"'
             raise SiteError(path, cause, "Keep one meter for each circuit.")
@@ -137,3 +127,49 @@ def _check_meters(site: Site) -> None:
                 f'it has meter "{name}" but no other_load_a, which stands in when the meter fails',
                 "Add other_load_a: the most that everything but the chargers draws here.",
             )
+        _check_meter_source(site, name, meter)
+        _check_meter_phases(site, name, meter)
+
+
+def _check_meter_source(site: Site, name: str, meter: Meter) -> None:
+    path = ("meters", name)
+    sources = [key for key in ("mqtt", "modbus", "charger") if getattr(meter, key) is not None]
+    if len(sources) > 1:
+        raise SiteError((*path, sources[1]), f"{sources[0]} is given as well", "Keep one source.")
+    if "phases" in meter.model_fields_set and not sources:
+        cause = "readings from the API are always L1, L2 and L3"
+        raise SiteError((*path, "phases"), cause, "Remove phases, or add a source.")
+    if source := meter.mqtt or meter.modbus:
+        source.check((*path, sources[0]), len(meter.phases))
+    if meter.charger is not None:
+        check_choice((*path, "charger"), meter.charger, site.chargers, "charger")
+    if meter.modbus and meter.modbus.interval_s >= meter.stale_s:
+        cause = "each reading would be stale before the next"
+        raise SiteError((*path, "modbus", "interval_s"), cause, "Lower it, or raise stale_s.")
+
+
+def _check_meter_phases(site: Site, name: str, meter: Meter) -> None:
+    path = ("meters", name, "phases")
+    if len(set(meter.phases)) < len(meter.phases):
+        raise SiteError(path, "a phase is listed twice", "List the grid phase of each value.")
+    for identity, charger in site.chargers.items():
+        wired = {phase for each in charger.connector_phases or [charger.phases] for phase in each}
+        unseen = sorted(wired - set(meter.phases))
+        if unseen and meter.circuit in site.path_to_root(charger.circuit):
+            cause = f'charger "{identity}" draws on {unseen[0]}, which this meter does not measure'
+            raise SiteError(path, cause, "Correct the phases of the meter or of the charger.")
+
+
+def _check_energy(site: Site) -> None:
+    needs_meter = {
+        ("solar",): site.solar,
+        ("battery",): site.battery,
+        ("billed_peak", "monthly"): site.billed_peak and site.billed_peak.monthly,
+    }
+    for path, is_used in needs_meter.items():
+        if is_used and site.grid_meter is None:
+            fix = f'Add [meters.grid] with circuit = "{site.root}".'
+            raise SiteError(path, "this needs a meter on the main circuit", fix)
+    if site.battery and site.billed_peak is None and site.peak_limit_kw is None:
+        fix = "Add [billed_peak], or peak_limit_kw."
+        raise SiteError(("battery",), "there is no peak for it to shave", fix)
