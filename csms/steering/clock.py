@@ -4,16 +4,20 @@ import math
 
 _TOLERANCE_S = 2
 """Timestamps come in whole seconds, and take a moment to arrive."""
+LONG_AGO_S = 1_356_998_400
+"""The start of 2013: past on any clock that has ever been set."""
 
 
 class ClockWatch:
     """A message can be late but never early, so "ahead" is believed at once and "behind" is not."""
 
-    __slots__ = ("_doubt", "error_s")
+    __slots__ = ("_doubt", "error_s", "long_ago_s")
 
     def __init__(self, error_s: float = 0.0) -> None:
         self.error_s = error_s
         """Its clock less ours."""
+        self.long_ago_s: float = LONG_AGO_S
+        """A time that is past on this clock, even if it has never been set."""
         self._doubt: tuple[float, float] | None = None
 
     def sample(self, charger_time_s: float, now: float) -> bool:
@@ -29,6 +33,13 @@ class ClockWatch:
         if error_s < self.error_s and not self._confirms(error_s, now):
             return False
         self.error_s, self._doubt = error_s, None
+        return True
+
+    def is_before_long_ago(self, charger_time_s: float) -> bool:
+        """If so, `long_ago_s` moves back. Being wrong about that is harmless, so one will do."""
+        if not max(charger_time_s, 0) < self.long_ago_s:
+            return False
+        self.long_ago_s = max(charger_time_s - 86_400, 0)
         return True
 
     def _confirms(self, error_s: float, now: float) -> bool:

@@ -1,24 +1,14 @@
 """What steering wants to know of a charger's configuration."""
 
-from typing import NamedTuple
-
 from csms.ocpp.replies import Configuration
 from csms.ocpp.values import as_flag, as_integer, fold
-from csms.steering.shapes import Unit
+from csms.steering.shapes import Advertised, Unit
 
 UNITS_KEY = "ChargingScheduleAllowedChargingRateUnit"
 LEVELS_KEY = "ChargeProfileMaxStackLevel"
 PERIODS_KEY = "ChargingScheduleMaxPeriods"
 
 _LARGEST_COUNT = 2**31 - 1
-
-
-class Advertised(NamedTuple):
-    """What a charger says of the profiles that it takes."""
-
-    unit: Unit | None = None
-    periods: int | None = None
-    max_level: int | None = None
 
 
 def advertised(configuration: Configuration) -> Advertised:

@@ -68,7 +68,7 @@ def clear_own(link: Link, purpose: Purpose, number: int) -> Script[bool]:
 def _install(link: Link, limit: SetLimit, purpose: Purpose) -> Script[str]:
     number = limit.connector.number
     payload = set_charging_profile(
-        limit, link.connectors[number - 1], link.dialect.shape, link.now, link.clock.error_s
+        limit, link.connectors[number - 1], link.dialect.shape, link.now, link.clock.long_ago_s
     )
     own_id, installed = profile_id(purpose, number), link.installed
     was_installed, earlier_session = own_id in installed, installed.get(own_id)

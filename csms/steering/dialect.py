@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from csms.steering.configuration import Advertised
 from csms.steering.presets import Preset, preset_for
-from csms.steering.shapes import TX, Kind, Purpose, Shape, Unit, ladder
+from csms.steering.shapes import TX, Advertised, Kind, Purpose, Shape, Unit, ladder
 from scheduler.control.messages import Abilities
 from scheduler.site.model import MIN_CURRENT_A, Charger, DialectOverrides
 
@@ -47,11 +46,14 @@ class Dialect:
         self._shape: Shape
         self._worked: set[Purpose]
         self._unit_has_worked: bool
+        self._left: Shape | None
+        """The best shape that has worked and was then given up."""
         self._restate()
         if saved.get("top") == list(self._ladder[0]) and Shape(*saved["shape"]) in self._ladder:
             self._shape = Shape(*saved["shape"])
             self._worked = set(saved["worked"])
             self._unit_has_worked = saved["unit_has_worked"]
+            self._left = Shape(*saved["left"]) if saved.get("left") else None
 
     @property
     def shape(self) -> Shape:
@@ -112,12 +114,20 @@ class Dialect:
             return "kept"
         for shape in self._ladder[self._ladder.index(self._shape) + 1 :]:
             if shape.unit == self._shape.unit or not self._unit_has_worked:
+                if purpose in self._worked:
+                    self._left = self._left or self._shape
                 self._shape, self._worked = shape, set()
                 self._has_run_out, self._refusals = False, 0
                 return "stepped down"
         self._start_at_top()
         self._has_run_out = True
         return "ran out"
+
+    def climb_back(self) -> None:
+        """Try once more a shape that has worked: its refusals may have been a passing fault."""
+        if self._left is not None and self._left in self._ladder:
+            self._shape, self._worked, self._refusals = self._left, set(), 0
+        self._left = None
 
     def view(self, *, adopted: bool, released: bool) -> DialectView:
         shape, abilities = self.shape, self.abilities
@@ -144,6 +154,7 @@ class Dialect:
             "shape": list(self._shape),
             "worked": sorted(self._worked),
             "unit_has_worked": self._unit_has_worked,
+            "left": self._left and list(self._left),
         }
 
     def _restate(self) -> None:
@@ -166,4 +177,5 @@ class Dialect:
         self._shape = self._ladder[0]
         self._worked = set()
         self._unit_has_worked = False
+        self._left = None
         self._refusals = 0

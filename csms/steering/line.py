@@ -45,7 +45,8 @@ class Line:
         self._quiet_until = now + link.moment_s if expects_boot else -math.inf
         if not self._is_steered:
             return
-        if link.is_adopted or link.is_released:
+        link.dialect.climb_back()
+        if link.is_adopted or link.is_released or link.abilities:
             link.announce()
         self.watch_pins()
         if link.is_released:

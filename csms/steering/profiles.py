@@ -10,7 +10,7 @@ from scheduler.control.schedule import Schedule
 from scheduler.site.grid import TOLERANCE, Connector
 
 BACKDATE_S = 300
-"""An absolute profile starts this early, since one that has not started limits nothing."""
+"""A lease starts this early, since a profile that has not started limits nothing."""
 
 # Fixed ids make each profile replace our last one, even after its level has changed. They are
 # far from the small numbers that people type.
@@ -26,12 +26,13 @@ def purpose_of(limit: SetLimit, shape: Shape) -> Purpose:
 
 
 def set_charging_profile(
-    limit: SetLimit, connector: Connector, shape: Shape, now: float, clock_error_s: float = 0
+    limit: SetLimit, connector: Connector, shape: Shape, now: float, long_ago_s: float
 ) -> Payload:
     """The profile never expires, and every rounding in it is towards less current."""
     purpose, schedule = purpose_of(limit, shape), limit.schedule
     kind = shape.kind or _natural_kind(purpose, schedule)
-    backdated_s = max(math.floor(now + min(clock_error_s, 0)) - BACKDATE_S, 0)
+    # Without leases, nothing is lost by starting so early that a wrong clock cannot matter.
+    backdated_s = math.floor(now - BACKDATE_S if shape.kind is None else long_ago_s)
     start_s = backdated_s if kind == "Absolute" else 0
     periods = [
         {"startPeriod": offset_s, **_rate(amps, limit, connector, shape)}
@@ -73,6 +74,8 @@ def _rate(amps: float, limit: SetLimit, connector: Connector, shape: Shape) -> P
         return {"limit": math.floor(amps + TOLERANCE)}
     if connector.is_dc:
         return {"limit": math.floor(connector.watts(amps, len(connector.terminals)) + TOLERANCE)}
-    # Converted for one phase, a power cannot make any car draw more than `amps`.
-    phases = min(limit.phases or 1, len(connector.terminals))
+    # Converted for one phase, a power cannot make any car draw more than `amps`. Nor can any
+    # power at the charger's own rating, and 16 A converted for one phase starts no car on three.
+    wired = len(connector.terminals)
+    phases = min(limit.phases or (wired if amps >= connector.rated_a else 1), wired)
     return {"limit": math.floor(connector.watts(amps, phases) + TOLERANCE), "numberPhases": phases}

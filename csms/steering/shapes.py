@@ -22,6 +22,14 @@ class Shape(NamedTuple):
     level: int
 
 
+class Advertised(NamedTuple):
+    """What a charger says of the profiles that it takes."""
+
+    unit: Unit | None = None
+    periods: int | None = None
+    max_level: int | None = None
+
+
 _PURPOSES: tuple[Purpose, ...] = (TX, DEFAULT, MAX)
 _FORMS: tuple[tuple[Purpose, Kind | None], ...] = (
     (TX, None),

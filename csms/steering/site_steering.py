@@ -100,7 +100,10 @@ class SiteSteering:
 
     def clock_sample(self, charger: str, charger_time_s: float, now: float) -> float:
         """Learn from a timestamp that may have been queued, and say how many seconds old it is."""
-        clock = self._lines[charger].link.clock
+        link = self._lines[charger].link
+        clock = link.clock
+        if clock.is_before_long_ago(charger_time_s) and link.dialect.shape.kind == "Absolute":
+            self._use(charger, now).link.forget_limits()  # They have not begun, on that clock.
         if clock.sample(charger_time_s, now):
             self._use(charger, now).link.book_clock_error()
         return max(0.0, now + clock.error_s - charger_time_s)

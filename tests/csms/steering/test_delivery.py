@@ -2,7 +2,7 @@ import pytest
 
 from csms.steering.shapes import DEFAULT, MAX, TX
 from simulators.chargers.quirks import Quirks
-from tests.csms.steering.bench import SILENCE, Bench, make_site
+from tests.csms.steering.bench import SILENCE, START, Bench, make_site
 
 REJECTED = {"status": "Rejected"}
 
@@ -54,6 +54,12 @@ def test_watts_keep_any_car_under_the_fuse_and_let_it_use_it(phases, switches_ph
     bench.run(20).plug(phases=phases).run(300)
     assert bench.judge.seconds_over == 0
     assert bench.draw_a() >= 23
+
+
+@pytest.mark.parametrize("phases", [1, 3])
+def test_watts_start_any_car_on_an_11_kw_charger(phases):
+    bench = Bench(make_site(limit_a=20, max_a=16), units=("W",), switches_phases=False)
+    assert bench.run(20).plug(phases=phases).run(100).draw_a() == 16
 
 
 def test_a_dc_charger_is_held_to_its_share_of_the_grid():
@@ -140,6 +146,12 @@ def test_a_charger_with_a_bad_clock_gets_profiles_that_need_none(error_s):
     bench = Bench(make_site(limit_a=20), clock_error_s=error_s).run(20).plug().run(120)
     assert bench.steering.dialect("A").kind == "Relative"
     assert 18 <= bench.draw_a() <= 20
+
+
+@pytest.mark.parametrize("error_s", [-3600, -START + 60])
+def test_an_absolute_default_has_begun_however_far_behind_the_clock_is(error_s):
+    bench = Bench(make_site(dialect={"kind": "Absolute"}), clock_error_s=error_s)
+    assert bench.offered_a() == 0
 
 
 def test_each_confirmed_change_is_reported_once_with_its_reason():

@@ -3,10 +3,10 @@ import json
 import pytest
 
 from csms.ocpp.replies import Configuration
-from csms.steering.configuration import Advertised, advertised
+from csms.steering.configuration import advertised
 from csms.steering.dialect import Dialect
 from csms.steering.presets import presets
-from csms.steering.shapes import DEFAULT, MAX, TX, Shape
+from csms.steering.shapes import DEFAULT, MAX, TX, Advertised, Shape
 from scheduler.site.model import Charger
 
 
@@ -72,6 +72,18 @@ def test_a_shape_that_has_worked_takes_three_refusals_in_a_row_to_leave():
     assert [dialect.refused(TX), dialect.refused(TX)] == ["kept", "kept"]
     dialect.accepted(TX)
     assert [dialect.refused(TX) for _ in range(3)] == ["kept", "kept", "stepped down"]
+
+
+def test_a_shape_that_has_worked_gets_one_more_chance():
+    dialect = Dialect(charger())
+    dialect.accepted(TX)
+    for _ in range(4):
+        dialect.refused(TX)
+    dialect.climb_back()
+    assert not dialect.is_stepped_down
+    assert dialect.refused(TX) == "stepped down"
+    dialect.climb_back()
+    assert dialect.is_stepped_down
 
 
 def test_when_all_are_refused_it_goes_back_to_the_top_and_rests():

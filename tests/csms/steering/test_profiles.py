@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from ocpp.messages import Call, validate_payload
 
+from csms.steering.clock import LONG_AGO_S
 from csms.steering.profiles import set_charging_profile
 from csms.steering.shapes import DEFAULT, MAX, TX, Shape, ladder
 from scheduler.control.messages import SetLimit
@@ -18,11 +19,11 @@ LEASED = Shape(TX, None, "A", 0)
 WATTS = LEASED._replace(unit="W")
 
 
-def word(schedule, shape=LEASED, session="7", car_phases=None, clock_error_s=0, **charger):
+def word(schedule, shape=LEASED, session="7", car_phases=None, **charger):
     site = Site(circuits={"main": {"limit_a": 200}}, chargers={"A": {"circuit": "main", **charger}})
     connector = Grid(site).connectors[ConnectorId("A")]
     limit = SetLimit(connector.id, schedule, session, car_phases, is_cut=False)
-    return set_charging_profile(limit, connector, shape, NOW, clock_error_s)
+    return set_charging_profile(limit, connector, shape, NOW, LONG_AGO_S)
 
 
 def periods(request):
@@ -83,11 +84,6 @@ def test_a_limit_for_the_whole_charger_goes_on_connector_zero():
 def test_watts_count_only_the_phases_that_are_sure(phases, charger, rate):
     request = word(Schedule.plain(18), WATTS, car_phases=phases, **charger)
     assert periods(request) == [{"startPeriod": 0, **rate}]
-
-
-def test_an_absolute_profile_has_begun_even_on_a_slow_clock():
-    request = word(Schedule.plain(10), Shape(TX, "Absolute", "A", 0), clock_error_s=-7200)
-    assert Profile.parse(1, request["csChargingProfiles"]).start_s < NOW - 7200
 
 
 @given(st.floats(0, 80), st.floats(0, 80), st.floats(-400, 2000), st.floats(0, 2000))
