@@ -25,6 +25,17 @@ class Reach(NamedTuple):
     until_s: float = math.inf
     """When one of the three next changes."""
 
+    def with_(self, other: "Reach") -> "Reach":
+        return Reach(
+            max(self.now_a, other.now_a),
+            max(self.near_a, other.near_a),
+            max(self.far_a, other.far_a),
+            min(self.until_s, other.until_s),
+        )
+
+
+NOTHING = Reach()
+
 
 class Timing(NamedTuple):
     """How far from its stated time a charger may carry out a step."""
@@ -33,6 +44,7 @@ class Timing(NamedTuple):
     late_s: float = 0
 
 
+ON_TIME = Timing()
 NO_TIMING = Timing(math.inf, math.inf)
 
 
@@ -44,30 +56,44 @@ def reach(
     car_since_s: float | None = None,
 ) -> Reach:
     """`car_since_s` is the earliest that a car may have started, or `None` if we would know."""
-    now_a = near_a = far_a = 0.0
-    until_s, window_s = math.inf, control.lease_s + control.settle_s
-    for first_a, then_a, step_s, from_car_start in schedules:
-        begins_s, ends_s, moments = -math.inf, math.inf, list[float]()
+    window_s = control.lease_s + control.settle_s
+    highest = NOTHING
+    for schedule in schedules:
+        first_a, then_a, step_s, from_car_start = schedule
         if step_s is None or timing is NO_TIMING:
-            pass
+            amps = max(first_a, then_a)
+            one = Reach(amps, amps, amps)
+        elif first_a > then_a:
+            ends_s = math.inf if from_car_start else step_s + timing.late_s + control.settle_s
+            one = _falling(schedule, ends_s, now, window_s)
         elif not from_car_start:
-            begins_s, ends_s = step_s - timing.early_s, step_s + timing.late_s + control.settle_s
-            moments = [ends_s, ends_s - window_s] if first_a > then_a else []
-            moments += [begins_s, begins_s - window_s + 2 * INSTANT_S] if first_a < then_a else []
-        elif car_since_s is None:
-            # A charger that stayed quiet for longer than this would count as silent.
-            begins_s = now - control.silence_s + step_s
+            one = _rising(schedule, step_s - timing.early_s, now, window_s)
+        elif car_since_s is not None:
+            one = _rising(schedule, car_since_s + step_s, now, window_s)
         else:
-            begins_s = car_since_s + step_s
-            moments = [begins_s, begins_s - window_s + 2 * INSTANT_S]
-        lasting_a = first_a if ends_s > now else 0
-        now_a = max(now_a, lasting_a, then_a if begins_s <= now else 0)
-        near_a = max(near_a, lasting_a, then_a if begins_s < now + window_s - INSTANT_S else 0)
-        far_a = max(far_a, then_a, first_a if ends_s > now + window_s + INSTANT_S else 0)
-        for moment_s in moments:
-            if now < moment_s < until_s:
-                until_s = moment_s
-    return Reach(now_a, near_a, far_a, until_s)
+            # A charger that stayed quiet for longer would count as silent and be booked anew.
+            is_near = step_s - control.silence_s < window_s - INSTANT_S
+            one = Reach(first_a, then_a if is_near else first_a, then_a)
+        highest = one if highest is NOTHING else highest.with_(one)
+    return highest
+
+
+def _falling(schedule: Schedule, ends_s: float, now: float, window_s: float) -> Reach:
+    first_a, then_a = schedule.first_a, schedule.then_a
+    if ends_s <= now:
+        return Reach(then_a, then_a, then_a)
+    if ends_s <= now + window_s + INSTANT_S:
+        return Reach(first_a, first_a, then_a, ends_s)
+    return Reach(first_a, first_a, first_a, ends_s - window_s)
+
+
+def _rising(schedule: Schedule, begins_s: float, now: float, window_s: float) -> Reach:
+    first_a, then_a = schedule.first_a, schedule.then_a
+    if begins_s <= now:
+        return Reach(then_a, then_a, then_a)
+    if begins_s < now + window_s - INSTANT_S:
+        return Reach(first_a, then_a, then_a, begins_s)
+    return Reach(first_a, first_a, then_a, begins_s - window_s + 2 * INSTANT_S)
 
 
 @dataclass(slots=True)

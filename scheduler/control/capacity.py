@@ -51,10 +51,10 @@ def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
         else:
             outlet.fallback_a = outlet.share_a
             min_a = 0 if outlet.link.is_released else outlet.min_a
-            room.take(outlet.footprint(outlet.standing), _cost_a(outlet, min_a))
+            room.take(outlet.any_footprint, _cost_a(outlet, min_a))
     changed = []
     for outlet in sorted(takers, key=lambda outlet: (not outlet.lowest_a, not outlet.fallback_a)):
-        footprint, least_a = outlet.footprint(outlet.standing), standing_a(outlet)
+        footprint, least_a = outlet.any_footprint, standing_a(outlet)
         room.take(footprint, least_a)
         fits = room.try_take(footprint, max(0, _cost_a(outlet, 0) - least_a))
         if outlet.fallback_a != (fallback_a := outlet.share_a if fits else 0):
@@ -68,7 +68,7 @@ def standing_a(outlet: Outlet) -> float:
     if outlet.standing.pinned_a is not None:
         return outlet.booked_a(outlet.standing, outlet.any_reach.near_a, as_fallback=True)
     floor_a = max(outlet.lowest_a, outlet.share_a * outlet.link.is_released)
-    return outlet.booked_a(outlet.standing, floor_a, as_fallback=True)
+    return floor_a and outlet.booked_a(outlet.standing, floor_a, as_fallback=True)
 
 
 def far_footprint(footprint: Footprint, grid: Grid) -> Footprint:

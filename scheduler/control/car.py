@@ -9,6 +9,9 @@ from scheduler.control.messages import Needs
 from scheduler.planning.problem import Traits
 from scheduler.planning.sweep import FULL_WH
 
+TRICKLE_A = 4.0
+"""A car that takes less than this wastes much of the minimum that is booked for it."""
+
 
 @dataclass(slots=True)
 class Car:
@@ -44,11 +47,21 @@ class Car:
     naps: int = 0
     """How many offers in a row it has left untouched."""
     needs_higher_minimum: bool = False
+    spreads_watts: bool = False
+    """Its charger gave nothing for one phase's watts, so it divides them among all."""
 
     @property
     def has_its_energy(self) -> bool:
         wanted_kwh = self.needs.energy_kwh
         return wanted_kwh is not None and self.delivered_wh >= wanted_kwh * 1000 - FULL_WH
+
+    @property
+    def is_trickling(self) -> bool:
+        return (self.expectation.most_a or math.inf) < TRICKLE_A
+
+    @property
+    def has_charged(self) -> bool:
+        return bool(self.expectation.excess_a)
 
     def has_deadline(self, now: float) -> bool:
         """Its driver named a departure, and that is still to come."""

@@ -1,7 +1,7 @@
 """One round of allocation: from the outlets' state to a target for each car."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from functools import partial
 
 from scheduler.control.allocator import Claim, Shares, allocate
@@ -28,7 +28,7 @@ class Round:
         self,
         grid: Grid,
         ledger: Ledger,
-        outlets: Iterable[Outlet],
+        outlets: Collection[Outlet],
         uses_leases: Callable[[Outlet], bool],
         now: float,
         *,
@@ -46,6 +46,10 @@ class Round:
                 self._reserve(outlet, ledger, is_starting_up)
             else:
                 self._admit(outlet)
+        if not all(uses_leases(outlet) for outlet, _ in self.steered):
+            for outlet in outlets:
+                if not outlet.is_reserved:
+                    self._reserve_fallback(outlet)
 
     def drawable(self) -> list[float]:
         """The near rows with no overbooking."""
@@ -99,39 +103,46 @@ class Round:
             self._set_target(outlet, car, min(promised_a, car.limit_a))
 
     def _admit(self, outlet: Outlet) -> None:
-        footprint, held_a = outlet.footprint(outlet.standing), standing_a(outlet)
-        far_a = held_a
-        if outlet.fallback_a and self._uses_leases(outlet):
-            far_a = max(
-                far_a, outlet.booked_a(outlet.standing, outlet.fallback_a, as_fallback=True)
-            )
-        if far_a:
-            self.room.take(footprint, held_a)
-            self.room.take(far_footprint(footprint, self._grid), far_a)
+        if held_a := standing_a(outlet):
+            self.room.take(outlet.any_footprint, held_a)
         if (car := outlet.car) is None:
             return
         if self._now >= outlet.steered_from_s:
             self.steered.append((outlet, car))
         else:
-            self.room.take(footprint, max(0, outlet.bookings()[0].any_a - held_a))
+            self.room.take(outlet.any_footprint, max(0, outlet.bookings()[0].any_a - held_a))
             self._set_target(outlet, car, _parting_a(outlet))
+
+    def _reserve_fallback(self, outlet: Outlet) -> None:
+        far_a = standing_a(outlet)
+        if outlet.fallback_a and self._uses_leases(outlet):
+            fallback_a = outlet.booked_a(outlet.standing, outlet.fallback_a, as_fallback=True)
+            far_a = max(far_a, fallback_a)
+        if far_a:
+            self.room.take(far_footprint(outlet.any_footprint, self._grid), far_a)
 
     def _claim(self, outlet: Outlet, car: Car, rank: Rank, planned_a: int | None) -> Claim:
         slot, expectation = outlet.car_slot, car.expectation
         footprint, is_own = outlet.footprint(slot), slot is outlet.session
-        if not self._uses_leases(outlet):
+        is_leased = self._uses_leases(outlet)
+        if not is_leased:
             footprint += far_footprint(footprint, self._grid)
         min_a, useful_a = limits_a(outlet, car)
-        if min_a > outlet.min_a and self.room.most_a(footprint) < min_a + outlet.control.margin_a:
-            min_a = max(outlet.min_a, car.traits.min_a)
-        first_a = min(
-            useful_a, max(planned_a or 0, waking_a(outlet) * outlet.is_worded_for_one_phase)
-        )
+        least_a, max_a = max(outlet.min_a, car.traits.min_a), max(min_a, outlet.connector.max_a)
+        if min_a > least_a and self.room.most_a(footprint) < min_a + outlet.control.margin_a:
+            min_a = least_a
+        if rank is Rank.IDLE and is_leased and car.has_charged and outlet.fallback_a >= least_a:
+            # At its fallback, a full car needs no lease and so no renewals.
+            min_a = useful_a = max_a = max(outlet.fallback_a, WAKING_A * car.needs_higher_minimum)
+        first_a = planned_a or 0
+        if outlet.takes_watts and slot.phases is None:
+            first_a = max(first_a, spread_minimum_a(outlet))
         if car.target_a and not car.traits.can_vary:
             first_a = useful_a = max(min_a, car.target_a)
         is_measured = (
             is_own
-            and bool(car.limit_a and expectation.excess_a)
+            and car.limit_a > 0
+            and car.has_charged
             and car.quiet_since_s is None
             and self._now < outlet.fresh_until_s
         )
@@ -139,9 +150,9 @@ class Round:
             footprint,
             min_a,
             useful_a,
-            max(min_a, outlet.connector.max_a),
+            max_a,
             rank.tier,
-            first_a,
+            min(first_a, useful_a),
             follows_plan=planned_a is not None,
             weight=car.needs.priority,
             present_a=car.target_a or 0,
@@ -164,17 +175,23 @@ def _parting_a(outlet: Outlet) -> int | None:
     return outlet.share_a if outlet.link.is_released and has_ours else None
 
 
+def spread_minimum_a(outlet: Outlet) -> int:
+    """The amps whose watts on one phase still make a minimum when they are spread over all."""
+    return min(outlet.connector.max_a, outlet.min_a * len(outlet.connector.terminals))
+
+
 def waking_a(outlet: Outlet) -> int:
     """A limit at which any car that wants current takes some."""
-    phases = len(outlet.connector.terminals) if outlet.is_worded_for_one_phase else 1
-    return min(outlet.connector.max_a, max(WAKING_A, outlet.min_a * phases))
+    is_diluted = outlet.takes_watts and outlet.car_slot is outlet.standing
+    return min(outlet.connector.max_a, max(WAKING_A, spread_minimum_a(outlet) * is_diluted))
 
 
 def limits_a(outlet: Outlet, car: Car) -> tuple[int, int]:
     """The lowest limit that the car charges at, and the highest that it has any use for."""
     max_a = outlet.connector.max_a
-    min_a = max(outlet.min_a, car.traits.min_a, waking_a(outlet) * car.needs_higher_minimum)
-    min_a = min(min_a, max_a)
+    min_a = min(max(outlet.min_a, car.traits.min_a), max_a)
+    if car.needs_higher_minimum:
+        min_a = max(min_a, waking_a(outlet))
     if car.naps or car.since_s is None:
         has_drawn = car.expectation.has_drawn_at(min_a)
         min_a = min_a if has_drawn else max(min_a, waking_a(outlet))

@@ -125,7 +125,7 @@ class Committer:
             yield Schedule.plain(limit_a)
             return
         timing, fallback_a = outlet.link.timing, max(outlet.fallback_a, outlet.lowest_a)
-        yield lease(limit_a, fallback_a, now, self._control, timing)
+        yield lease(limit_a, fallback_a, now, self._control, timing, is_full=_seems_full(outlet))
         olds = replaced(outlet, slot, now)
         kept_a = max(outlet.lowest_a, math.floor(min(fallback_a, *(old.then_a for old in olds))))
         if kept_a != fallback_a:
@@ -162,14 +162,13 @@ class Committer:
         if verdict is None or (verdict is Admission.FITS and now < self.cuts_only_until_s):
             return None
         session = outlet.car.session if outlet.car and slot is outlet.session else None
-        has_phases = slot is outlet.session or outlet.car_slot is outlet.standing
-        phases = outlet.car_phases if has_phases else None
+        phases = outlet.phases_for(slot, schedule) if outlet.takes_watts else None
         return SetLimit(outlet.connector.id, schedule, session, phases, verdict is Admission.CUT)
 
     def _is_due(self, outlet: Outlet, slot: Slot, now: float) -> bool:
         """The car's limit must be sent again, even at the same level."""
         held = slot.confirmed
-        if held is None or _is_in_doubt(outlet, slot):
+        if held is None or _is_in_doubt(outlet, slot, held):
             return True
         if not self.uses_leases(outlet):
             return held.step_s is not None
@@ -182,7 +181,7 @@ class Committer:
     def _is_news(self, outlet: Outlet, car: Car, command: SetLimit, now: float) -> bool:
         slot, new = outlet.car_slot, command.schedule
         held = slot.confirmed
-        if held is None or _is_in_doubt(outlet, slot):
+        if held is None or _is_in_doubt(outlet, slot, held):
             return True
         if (new.first_a, new.then_a) != (car.limit_a, held.then_a):
             return True
@@ -190,8 +189,12 @@ class Committer:
         return new != held and is_over
 
 
-def _is_in_doubt(outlet: Outlet, slot: Slot) -> bool:
+def _is_in_doubt(outlet: Outlet, slot: Slot, held: Schedule) -> bool:
     """The limit may not be there, or its watts were worked out for other phases."""
-    abilities = outlet.link.abilities
-    in_watts = abilities is not None and abilities.in_watts
-    return slot.has_failed or not slot.is_certain or (in_watts and slot.phases != outlet.car_phases)
+    is_misworded = outlet.takes_watts and slot.phases != outlet.phases_for(slot, held)
+    return slot.has_failed or not slot.is_certain or is_misworded
+
+
+def _seems_full(outlet: Outlet) -> bool:
+    car = outlet.car
+    return car is not None and (car.has_its_energy or (car.naps > 0 and car.has_charged))

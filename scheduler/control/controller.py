@@ -95,8 +95,7 @@ class Controller:
 
     def forget_limits(self, charger: str, now: float) -> None:
         """After a boot or a clear: assume the worst, and send every limit again."""
-        if not self.is_handed_back(charger):
-            replies.forget_limits(self._state, charger, now)
+        replies.forget_limits(self._state, charger, now)
 
     def has_limits(self, charger: str) -> bool:
         """Each of its connectors has confirmed a standing limit of ours."""

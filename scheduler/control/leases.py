@@ -6,20 +6,29 @@ from scheduler.control.book import Timing
 from scheduler.control.schedule import Schedule
 from scheduler.site.model import Control
 
+FULL_CAR_LEASES = 8
+
 
 def lease(
-    limit_a: float, fallback_a: float, now: float, control: Control, timing: Timing
+    limit_a: float,
+    fallback_a: float,
+    now: float,
+    control: Control,
+    timing: Timing,
+    *,
+    is_full: bool = False,
 ) -> Schedule:
     """A limit that steps to the fallback, on a whole second since chargers take no fractions.
 
     One above the fallback ends within `lease_s`. One below it outlasts the wait, so that it rises
-    only after every higher one has ended.
+    only after every higher one has ended. A full car is in no hurry for that, which saves renewals.
     """
     if limit_a == fallback_a:
         return Schedule.plain(limit_a)
     if limit_a > fallback_a:
         return Schedule(limit_a, fallback_a, math.floor(now + control.lease_s - timing.late_s))
-    step_s = now + control.wait_s + 0.75 * control.lease_s + timing.early_s
+    leases = FULL_CAR_LEASES if is_full else 0.75
+    step_s = now + control.wait_s + leases * control.lease_s + timing.early_s
     return Schedule(limit_a, fallback_a, math.ceil(step_s))
 
 

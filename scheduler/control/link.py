@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from scheduler.control.book import NO_TIMING, Timing
+from scheduler.control.book import NO_TIMING, ON_TIME, Timing
 from scheduler.control.messages import Abilities
 
 
@@ -34,4 +34,6 @@ class Link:
         """The clock may be set right at any time, so both its error and no error are covered."""
         if self.mishandles_steps:
             return NO_TIMING
+        if not self.clock_error_s:
+            return ON_TIME
         return Timing(max(self.clock_error_s, 0), max(-self.clock_error_s, 0))

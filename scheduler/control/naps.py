@@ -5,6 +5,7 @@ import math
 from scheduler.control.alerts import Alerts
 from scheduler.control.car import Car
 from scheduler.control.claims import waking_a
+from scheduler.control.messages import Presence
 from scheduler.control.outlet import Outlet
 from scheduler.control.turns import next_offer_s
 
@@ -18,34 +19,45 @@ def watch_car(outlet: Outlet, alerts: Alerts, now: float) -> tuple[bool, float]:
         return False, math.inf
     was_running = car.limit_a > 0
     car.take_limit(int(outlet.limit_a(now) or 0), now)
-    if car.since_s is None:
+    is_starved = outlet.presence is Presence.HELD and outlet.may_be_starved_of_watts
+    if car.since_s is None or is_starved:
         car.see_quiet(now)
     # Starting or pausing begins a turn or a rest, whose end the allocator must be woken for.
     has_news = was_running != (car.limit_a > 0)
-    has_news |= car.target_a is None and now >= outlet.steered_from_s
+    steered_s = outlet.steered_from_s if car.target_a is None else math.inf
+    idle_s = offer_s = math.inf
+    if car.quiet_since_s is not None or car.idle_since_s is not None:
+        waited_s = control.settle_s if is_starved else control.warm_up_s
+        patience_s = max(waited_s, 1.5 * control.meter_interval_s)
+        if now >= car.falls_idle_s(patience_s):
+            _try_more_or_give_up(outlet, car, alerts, now)
+            has_news = True
+        if now >= next_offer_s(car, control.turn_s):
+            car.idle_since_s, has_news = None, True
+        idle_s, offer_s = car.falls_idle_s(patience_s), next_offer_s(car, control.turn_s)
+    if now >= steered_s:
+        has_news, steered_s = True, math.inf
+    return has_news, min(idle_s, offer_s, steered_s)
 
-    patience_s = max(control.warm_up_s, 1.5 * control.meter_interval_s)
-    if now >= car.falls_idle_s(patience_s):
-        _give_up_or_offer_more(outlet, car, alerts, now)
-        has_news = True
-    if now >= next_offer_s(car, control.turn_s):
-        car.idle_since_s, has_news = None, True
-    moments = (
-        car.falls_idle_s(patience_s),
-        next_offer_s(car, control.turn_s),
-        outlet.steered_from_s,
-    )
-    return has_news, min([moment_s for moment_s in moments if moment_s > now], default=math.inf)
 
-
-def _give_up_or_offer_more(outlet: Outlet, car: Car, alerts: Alerts, now: float) -> None:
+def _try_more_or_give_up(outlet: Outlet, car: Car, alerts: Alerts, now: float) -> None:
+    is_unexplained = outlet.presence is not Presence.RESTING and not car.expectation.terminals
+    is_starved = outlet.may_be_starved_of_watts and outlet.car_slot is outlet.session
+    if (
+        is_starved
+        and not car.spreads_watts
+        and (outlet.presence is Presence.HELD or is_unexplained)
+    ):
+        car.spreads_watts, car.quiet_since_s, car.raised_s = True, None, now
+        car.expectation.forget_maximum()
+        return
     may_want_more = car.limit_a < waking_a(outlet) and not car.expectation.has_drawn_at(car.limit_a)
     if may_want_more and not (car.needs_higher_minimum or car.naps):
         car.needs_higher_minimum, car.quiet_since_s = True, now
         return
     car.idle_since_s = now
     car.naps += 1
-    if car.session and not car.expectation.excess_a:
+    if car.session and not car.has_charged:
         car.needs_higher_minimum = False
         if car.naps >= NAPS_BEFORE_ALERT:
             subject = str(outlet.connector.id)

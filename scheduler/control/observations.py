@@ -143,17 +143,12 @@ def _learn(state: SiteState, outlet: Outlet, car: Car, draw_a: float, now: float
         and outlet.allowed_a >= car.limit_a > 0
         and now >= car.changed_s + control.settle_s
     )
-    if not is_settled or _is_diluted(outlet):
+    # Watts that were meant for one phase say nothing of a car that spreads them over three.
+    if not is_settled or (slot.phases is None and outlet.takes_watts):
         return
     if expectation.see_draw(car.limit_a, draw_a, now, car.is_warm(now, control.warm_up_s)):
         state.reallocate_soon(now)
         state.change(outlet, now)
-
-
-def _is_diluted(outlet: Outlet) -> bool:
-    """Watts that were meant for one phase say nothing of a car that spreads them over three."""
-    abilities = outlet.link.abilities
-    return abilities is not None and abilities.in_watts and outlet.car_slot.phases is None
 
 
 def _see_excess(state: SiteState, outlet: Outlet, draw_a: float, now: float) -> None:
@@ -161,6 +156,8 @@ def _see_excess(state: SiteState, outlet: Outlet, draw_a: float, now: float) -> 
     trust, link, connector = outlet.trust, outlet.link, outlet.connector
     if trust.excess_a is None:
         outlet.car_slot.is_certain = False
+        if outlet.car:
+            outlet.car.spreads_watts = False
     draw_a = min(draw_a, max(2 * connector.rated_a, HIGHEST_AC_A))
     if trust.see_excess(math.ceil(draw_a), now, state.control):
         if link.is_timed and _follows_other_level(outlet, draw_a):

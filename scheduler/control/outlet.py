@@ -28,6 +28,8 @@ class Hold(NamedTuple):
 @dataclass(slots=True, eq=False)
 class Outlet:
     connector: Connector
+    any_footprint: Footprint
+    """That of a car whose phases are not known."""
     grid: Grid
     control: Control
     link: Link
@@ -76,18 +78,25 @@ class Outlet:
         return self.session if has_own else self.standing
 
     @property
-    def car_phases(self) -> int | None:
-        """How many phases a limit in watts may be spread over."""
-        if self.connector.is_dc or len(self.connector.terminals) == 1:
-            return len(self.connector.terminals)
-        terminals = self.car.expectation.terminals if self.car else None
-        return len(terminals) if terminals and self.car_slot is self.session else None
+    def takes_watts(self) -> bool:
+        return self.link.abilities is not None and self.link.abilities.in_watts
+
+    def phases_for(self, slot: Slot, schedule: Schedule) -> int | None:
+        """How many phases a schedule's watts may be spread over. If unknown, only one is safe."""
+        wired, car = len(self.connector.terminals), self.car
+        is_all_or_nothing = {schedule.first_a, schedule.then_a} <= {0, self.connector.rated_a}
+        if self.connector.is_dc or wired == 1:
+            return wired
+        if car and slot is self.session:
+            terminals = car.expectation.terminals
+            if car.spreads_watts or terminals:
+                return wired if car.spreads_watts else len(terminals or ())
+        return wired if is_all_or_nothing else None
 
     @property
-    def is_worded_for_one_phase(self) -> bool:
-        """Its limit is in watts that are safe on one phase, and so are too few for three."""
-        abilities = self.link.abilities
-        return abilities is not None and abilities.in_watts and self.car_phases is None
+    def may_be_starved_of_watts(self) -> bool:
+        """Its watts are meant for fewer phases than the charger may be spreading them over."""
+        return self.takes_watts and (self.car_slot.phases or 1) < len(self.connector.terminals)
 
     @property
     def allowed_a(self) -> float:
@@ -128,8 +137,9 @@ class Outlet:
         return schedule and schedule.level_a(now, self.car.since_s if self.car else None)
 
     def footprint(self, slot: Slot) -> Footprint:
-        terminals = self.car.expectation.terminals if self.car and slot is self.session else None
-        return self.grid.footprint(self.connector, terminals)
+        if self.car and slot is self.session and (terminals := self.car.expectation.terminals):
+            return self.grid.footprint(self.connector, terminals)
+        return self.any_footprint
 
     def booked_a(self, slot: Slot, limit_a: float, *, as_fallback: bool = False) -> float:
         """The most that may be drawn under a limit in this slot."""
@@ -144,9 +154,10 @@ class Outlet:
 
     def update_reach(self, now: float) -> None:
         car, any_ = self.reach_of(self.session.schedules, now), self._standing_reach(now)
-        if now < self.hold.until_s:
-            car = _at_least(car, self.hold.car_a, self.hold.until_s)
-            any_ = _at_least(any_, self.hold.any_a, self.hold.until_s)
+        car_a, any_a, until_s = self.hold
+        if now < until_s:
+            car = car.with_(Reach(car_a, car_a, 0, until_s))
+            any_ = any_.with_(Reach(any_a, any_a, 0, until_s))
         self.car_reach, self.any_reach = car, any_
 
     @contextmanager
@@ -178,12 +189,9 @@ class Outlet:
         return self._booking(self.car_reach.now_a, self.any_reach.now_a, False)
 
     def _booking(self, car_a: float, any_a: float, is_far: bool) -> Booking:
-        return Booking(
-            self.footprint(self.session),
-            self.booked_a(self.session, car_a, as_fallback=is_far),
-            self.footprint(self.standing),
-            self.booked_a(self.standing, any_a, as_fallback=True),
-        )
+        car_a = car_a and self.booked_a(self.session, car_a, as_fallback=is_far)
+        any_a = any_a and self.booked_a(self.standing, any_a, as_fallback=True)
+        return Booking(self.footprint(self.session), car_a, self.any_footprint, any_a)
 
     def _followed_a(self, now: float) -> tuple[float, float]:
         """The session's limit, and the standing one if any car may be following that."""
@@ -200,8 +208,3 @@ class Outlet:
             if slot.pinned_a is not None:
                 schedules.append(Schedule.plain(slot.pinned_a))
         return self.reach_of(schedules, now)
-
-
-def _at_least(limits: Reach, amps: float, until_s: float) -> Reach:
-    now_a, near_a = max(limits.now_a, amps), max(limits.near_a, amps)
-    return Reach(now_a, near_a, limits.far_a, min(limits.until_s, until_s))

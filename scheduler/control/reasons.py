@@ -61,6 +61,8 @@ def _why_paused(outlet: Outlet, car: Car) -> str:
         return "Paused: it has the energy that was asked for, and others need the current."
     if car.idle_since_s is not None:
         return "Paused: the car took nothing. It will be offered current again."
+    if car.is_trickling:
+        return "Paused: the car is all but full, and others need the current."
     if car.planned_a == 0:
         return "Waiting: the plan has more urgent cars go first."
     if car.blocker is None:

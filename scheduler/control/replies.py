@@ -1,7 +1,7 @@
 """What changes a charger's limits: our commands, reboots and operators' own profiles."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 
 from scheduler.control.book import Slot
 from scheduler.control.messages import Outcome, SetLimit
@@ -30,7 +30,8 @@ def note_outcome(state: SiteState, command: SetLimit, outcome: Outcome, now: flo
     if slot.in_flight is not command:
         return
     is_for_now = command.session is None or (outlet.car and outlet.car.session == command.session)
-    with outlet.settling(now):
+    is_no_cut = slot is outlet.session and command.schedule.first_a >= outlet.allowed_a
+    with nullcontext() if is_no_cut and outcome is Outcome.ACCEPTED else outlet.settling(now):
         slot.in_flight = None
         if not is_for_now:
             # A careless charger may apply it to the session that followed.
@@ -50,7 +51,7 @@ def forget_limits(state: SiteState, charger: str, now: float) -> None:
     """Its limits may be gone, or may all be there still."""
     for outlet in state.outlets_of(charger):
         outlet.session_may_be_empty, outlet.session.is_certain = True, False
-        if outlet.standing.possible and outlet.standing.pinned_a is None:
+        if outlet.standing.possible:
             outlet.standing.doubt(Schedule.plain(outlet.connector.rated_a))
         state.change(outlet, now)
 
@@ -99,7 +100,11 @@ def unpin(state: SiteState, outlet: Outlet, now: float, *, for_session: bool) ->
 
 def _confirm(outlet: Outlet, slot: Slot, command: SetLimit) -> None:
     slot.confirm(command)
-    if slot is outlet.session:
+    abilities = outlet.link.abilities
+    if slot is outlet.standing and abilities and not abilities.per_session:
+        # The edge has cleared any session's limit that is left from an earlier dialect.
+        outlet.session, outlet.session_may_be_empty = Slot(pinned_a=outlet.session.pinned_a), True
+    elif slot is outlet.session:
         outlet.session_may_be_empty = False
         if outlet.link.is_online:
             # The charger knows this session as running, so no other car has come.
@@ -115,7 +120,7 @@ def _back_off(slot: Slot, control: Control, now: float) -> None:
 
 
 def _check_room(state: SiteState, outlet: Outlet, limit_a: float) -> None:
-    connector, footprint = outlet.connector.id, outlet.footprint(outlet.standing)
+    connector, footprint = outlet.connector.id, outlet.any_footprint
     booked_a = outlet.booked_a(outlet.standing, limit_a, as_fallback=True)
     windows = {"": state.ledger.near, " once the server is gone": state.ledger.far}
     for when, window in windows.items():

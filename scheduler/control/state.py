@@ -27,6 +27,7 @@ class SiteState:
         self.outlets = {
             key: Outlet(
                 connector,
+                self.grid.footprint(connector),
                 self.grid,
                 site.control,
                 self.links[key.charger],
@@ -132,7 +133,7 @@ class SiteState:
 
     def _next_change_s(self, outlet: Outlet, now: float) -> float:
         moments = [outlet.car_reach.until_s, outlet.any_reach.until_s, self._overdue_s(outlet)]
-        moments += [outlet.session.retry_s, outlet.standing.retry_s]
+        moments += (outlet.session.retry_s, outlet.standing.retry_s)
         if outlet.car and (held := outlet.car_slot.confirmed):
             moments.append(renewal_s(held, self.control, outlet.link.timing))
             moments.append(0 if held.from_car_start else held.step_s or 0)

@@ -9,6 +9,7 @@ from scheduler.control.car import Car
 
 LONGEST_NAP_TURNS = 8
 LONGEST_UNSTARTED_NAP_TURNS = 2
+TRICKLE_REST_TURNS = 8
 
 
 class Rank(IntEnum):
@@ -20,6 +21,7 @@ class Rank(IntEnum):
     """It has just given up its turn, and may not end another car's yet."""
     FELL_IDLE = auto()
     DELAYED = auto()
+    TRICKLING = auto()
     SATISFIED = auto()
     IDLE = auto()
     ASLEEP = auto()
@@ -49,6 +51,8 @@ def place(car: Car, planned_a: int | None, can_pause: bool, now: float, turn_s: 
         return _idle_place(car, car.idle_since_s, now, turn_s)
     if car.has_its_energy:
         return Place(Rank.SATISFIED, -is_running)
+    if trickle := _trickle_place(car, now, turn_s):
+        return trickle
     if planned_a is None:
         return _turn_place(car, now, turn_s)
     if planned_a:
@@ -61,7 +65,7 @@ def next_offer_s(car: Car, turn_s: float) -> float:
     if car.idle_since_s is None or car.limit_a or car.switched_s is None or car.has_its_energy:
         return math.inf
     # One that never charged may be on its own timer. One that did is most likely full.
-    if car.expectation.excess_a:
+    if car.has_charged:
         return car.switched_s + turn_s * min(2 ** (car.naps + 1), LONGEST_NAP_TURNS)
     return car.switched_s + turn_s * min(car.naps, LONGEST_UNSTARTED_NAP_TURNS)
 
@@ -83,6 +87,17 @@ def _turn_place(car: Car, now: float, turn_s: float) -> Place:
     if now < switched_s + turn_s:
         return Place(Rank.RESTS, switched_s, switched_s + turn_s)
     return Place(Rank.IS_NEXT, switched_s)
+
+
+def _trickle_place(car: Car, now: float, turn_s: float) -> Place | None:
+    """A car at the end of its taper makes way, but gets a turn now and then in case it is not."""
+    most_a = car.expectation.most_a or 0
+    if not car.is_trickling or car.switched_s is None:
+        return None
+    if car.limit_a:
+        return Place(Rank.TRICKLING, -most_a) if now >= car.switched_s + turn_s else None
+    rest_ends_s = car.switched_s + TRICKLE_REST_TURNS * turn_s
+    return Place(Rank.TRICKLING, -most_a, rest_ends_s) if now < rest_ends_s else None
 
 
 def _idle_place(car: Car, idle_since_s: float, now: float, turn_s: float) -> Place:
