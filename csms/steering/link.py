@@ -2,19 +2,25 @@
 
 from typing import Any
 
-from csms.steering.alerts import Alerts
 from csms.steering.clock import ClockWatch
 from csms.steering.dialect import Dialect
 from csms.steering.messages import LimitChange
 from csms.steering.profiles import profile_id
 from csms.steering.scripts import Script
 from csms.steering.shapes import DEFAULT, MAX, TX
+from scheduler.control.alerts import Alerts
 from scheduler.control.controller import Controller
 from scheduler.control.messages import Abilities
 from scheduler.site.grid import ConnectorId
 
 _MOST_CLOCK_ERROR_S = 240
 """Safely less than the time by which absolute profiles are backdated."""
+
+_ALL_CLEAR = {
+    "profiles-refused": "accepts charging profiles again.",
+    "foreign-profiles": "has cleared the profiles of earlier backends.",
+    "offline-authorisation": "is now set up to start cars while offline.",
+}
 
 
 class Link:
@@ -84,7 +90,11 @@ class Link:
             yield until_s
 
     def alert(self, kind: str, message: str | None) -> None:
-        self._alerts.set(kind, self.name, message and f"{self.name} {message}")
+        """Raise the alert, or with no message clear it."""
+        if message is None:
+            self._alerts.clear(kind, self.name, f"{self.name} {_ALL_CLEAR[kind]}")
+        else:
+            self._alerts.raise_(kind, self.name, f"{self.name} {message}")
 
     def announce(self) -> None:
         """Tell the controller what the present dialect can guarantee."""
@@ -104,9 +114,14 @@ class Link:
 
     def book_clock_error(self) -> None:
         self.controller.set_clock_error(self.name, self.clock.error_s, self.now)
+        was_trusted = self.dialect.shape.kind is None
         self._judge_clock()
-        if self.abilities is not None:
-            self.announce()
+        if self.abilities is None:
+            return
+        self.announce()
+        has_absolute = was_trusted and any(self.has_session_profile(c.id) for c in self.connectors)
+        if has_absolute and self.clock.error_s < -_MOST_CLOCK_ERROR_S:
+            self.forget_limits()  # On that clock, they may not have begun.
 
     def saved(self) -> dict[str, Any]:
         return {

@@ -1,11 +1,14 @@
 """Hands a charger back. The controller moves it to its fallback share; we remove the rest."""
 
 import math
+from collections.abc import Mapping
 
 from csms.steering.delivery import clear_own
 from csms.steering.link import Link
+from csms.steering.messages import Release
 from csms.steering.scripts import Script
 from csms.steering.shapes import TX
+from scheduler.site.grid import ConnectorId
 
 
 def hand_back(link: Link) -> Script[None]:
@@ -19,13 +22,23 @@ def hand_back(link: Link) -> Script[None]:
                 yield from link.sleep(4 * link.site.control.reply_timeout_s)
 
 
-def release_state(link: Link, is_connected: bool) -> str | None:
-    """Why the charger has not been handed back, or `None` if it has."""
+def releases_of(
+    link: Link, shares_a: Mapping[ConnectorId, int], is_connected: bool
+) -> list[Release]:
+    abilities, problem = link.dialect.abilities, _problem(link, is_connected)
+    lowest_a = 0 if abilities.can_pause else abilities.min_a
+    return [
+        Release(link.name, connector.id.number, max(shares_a[connector.id], lowest_a), problem)
+        for connector in link.connectors
+    ]
+
+
+def _problem(link: Link, is_connected: bool) -> str | None:
     if not link.is_released:
         return "steered"
-    if not link.controller.is_handed_back(link.name):
+    if not link.controller.is_handed_back(link.name) or _has_session_profile(link):
         return "unconfirmed" if is_connected else "offline"
-    return "unconfirmed" if _has_session_profile(link) else None
+    return None
 
 
 def _has_session_profile(link: Link) -> bool:

@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from csms.ocpp.values import fold
-from csms.steering.alerts import Alerts
 from csms.steering.dialect import DialectView
 from csms.steering.line import Line
 from csms.steering.link import Link
 from csms.steering.messages import Call, Failure, LimitChange, Payload, Release
 from csms.steering.pins import Pins, Ticket
 from csms.steering.presence import presence_of
-from csms.steering.release import release_state
+from csms.steering.release import releases_of
+from scheduler.control.alerts import Alerts
 from scheduler.control.controller import Controller
 from scheduler.control.messages import Alert, MakePlan, Presence, SetLimit
 from scheduler.errors import InputError
@@ -123,9 +123,7 @@ class SiteSteering:
             if not line.jobs:
                 del self._busy[name]
             self._touched.add(name)
-        if self._alerts.news:
-            outbox += self._alerts.news
-            self._alerts.news.clear()
+        outbox += self._alerts.drain()
         self._outbox = []
         return outbox
 
@@ -171,16 +169,8 @@ class SiteSteering:
     def releases(self, chargers: Iterable[str] | None = None) -> list[Release]:
         """How far each connector of those chargers has been handed back."""
         shares_a = fallbacks(self.controller.grid).share_a
-        return [
-            Release(
-                line.link.name,
-                connector.id.number,
-                shares_a[connector.id],
-                release_state(line.link, line.is_connected),
-            )
-            for line in map(self._lines.__getitem__, self._named(chargers))
-            for connector in line.link.connectors
-        ]
+        lines = [self._lines[name] for name in self._named(chargers)]
+        return [r for line in lines for r in releases_of(line.link, shares_a, line.is_connected)]
 
     def reload(self, site: Site, now: float) -> None:
         """Change the site, and keep the ledger, the sessions and the connections."""
@@ -191,7 +181,9 @@ class SiteSteering:
         self.controller = Controller(site, now, saved=old.snapshot(), strategy=self._strategy)
         # The new controller raises them again if their cause remains.
         self._outbox += [replace(alert, state="cleared") for alert in old.view(now).alerts]
-        self._alerts.keep_only(site.chargers)
+        for alert in self._alerts.active:
+            if alert.subject not in site.chargers:
+                self._alerts.clear(alert.kind, alert.subject, f"{alert.subject} has been removed.")
         self._make_lines(entries, now)
         for name, line in old_lines.items():
             if line.is_connected and name in site.chargers:
@@ -209,7 +201,7 @@ class SiteSteering:
 
     def alerts(self, now: float) -> list[Alert]:
         """All that stand: the controller's and steering's own."""
-        return [*self.controller.view(now).alerts, *self._alerts.standing.values()]
+        return [*self.controller.view(now).alerts, *self._alerts.active]
 
     def unsaved(self) -> dict[str, Any]:
         """The entries that have changed since last asked."""
@@ -233,13 +225,20 @@ class SiteSteering:
         self._touched: set[str] = set()
         for name in self.controller.site.chargers:
             saved = entries.get(_KEY + name) or {}
-            link = Link(name, self.controller, self._alerts, self._changes, saved, now)
-            pins = Pins(link, saved.get("pins", []))
-            self._lines[name] = Line(link, pins, is_steered=not self.is_off)
-            link.recover(is_steered=not self.is_off)
-            pins.recover()
+            try:
+                self._lines[name] = self._make_line(name, saved, now)
+            except (AttributeError, KeyError, TypeError, ValueError):
+                # All that an unreadable entry held can be learnt again.
+                self._lines[name] = self._make_line(name, {}, now)
             if saved:
                 self._touched.add(name)
+
+    def _make_line(self, name: str, saved: dict[str, Any], now: float) -> Line:
+        link = Link(name, self.controller, self._alerts, self._changes, saved, now)
+        pins = Pins(link, saved.get("pins", []))
+        link.recover(is_steered=not self.is_off)
+        pins.recover()
+        return Line(link, pins, is_steered=not self.is_off)
 
     def _use(self, charger: str, now: float) -> Line:
         self._busy[charger] = line = self._lines[charger]

@@ -208,5 +208,6 @@ class Bench:
             case Stop(transaction):
                 steering.controller.stopped(ConnectorId(name, transaction.connector), now)
             case Sample():
+                steering.clock_sample(name, now + self.chargers[name].clock_error_s, now)
                 steering.controller.reading(message.connector.id, Reading(message.currents_a), now)
         return {"transactionId": self._transactions, "idTagInfo": {"status": "Accepted"}}

@@ -154,6 +154,17 @@ def test_an_absolute_default_has_begun_however_far_behind_the_clock_is(error_s):
     assert bench.offered_a() == 0
 
 
+def test_a_limit_that_has_not_begun_on_a_slow_clock_is_sent_again():
+    bench = Bench(make_site(control={"fallback_a": 0}), clock_error_s=-3600)
+    assert bench.plug().run(60).draw_a() == 32
+
+
+def test_an_unreadable_memory_of_a_charger_is_learnt_again():
+    bench = Bench().run(20)
+    bench.stored["steering/A"] = {"dialect": 7, "installed": "?"}
+    assert bench.restart().plug().run(30).draw_a() == 32
+
+
 def test_each_confirmed_change_is_reported_once_with_its_reason():
     bench = Bench().run(20).plug().run(5)
     [change] = bench.steering.limit_changes()
@@ -193,6 +204,16 @@ def test_a_tag_is_not_used_again_once_its_car_has_left():
     for charger in bench.chargers.values():
         charger.unplug(1, bench.now)
     assert bench.run(300).sent("RemoteStartTransaction") == []
+
+
+def test_a_reload_leaves_no_alert_standing_for_a_charger_that_is_gone():
+    bench = Bench(make_site("AB"), connect=False)
+    bench.interfere = lambda call: "error" if call.action == "ClearChargingProfile" else None
+    bench.connect("B").run(200).disconnect("B")
+    assert {alert.kind for alert in bench.alerts} == {"offline", "foreign-profiles"}
+    bench.steering.reload(make_site("C"), bench.now)
+    states = [alert.state for alert in bench.run(1).alerts]
+    assert states.count("raised") == states.count("cleared")
 
 
 def test_a_reload_keeps_sessions_and_sockets_and_applies_the_new_fuse():
