@@ -73,10 +73,10 @@ def find_mistakes(errors: Iterable[ErrorDetails], model: type[BaseModel]) -> lis
     mistakes, misspelt = {}, set()
     for path, (first, *others) in by_key.items():
         if first["type"] == "extra_forbidden":
-            mistakes[path], meant = _unknown_key(model, path)
+            mistakes[path], meant = _unknown_key(model, path, first["input"])
             misspelt.add((*path[:-1], meant))
         else:
-            mistakes[path] = _wrong_value(path, [first, *others])
+            mistakes[path] = _wrong_value(model, path, [first, *others])
     # A misspelt key also shows as a missing one, and a list with a bad item as a short one.
     return [
         mistake
@@ -124,14 +124,20 @@ def _sections(kind: Any, place: tuple[str, ...] = ()) -> Iterator[tuple[str, Map
         yield from _sections(_bare(get_args(kind)[1]), (*place, "NAME"))
 
 
-def _unknown_key(model: type[BaseModel], path: KeyPath) -> tuple[Mistake, str]:
+def _unknown_key(model: type[BaseModel], path: KeyPath, value: object) -> tuple[Mistake, str]:
     section = _follow(model, path[:-1])[1]
     key, known = str(path[-1]), list(section.model_fields) if _is_model(section) else []
     spelling = key[:100].casefold().replace("-", "_").replace(" ", "_")
     stem = spelling.partition("_")[0]
     close = get_close_matches(spelling, known, n=1) or [k for k in known if k.startswith(stem)]
     nearest = next(iter(close or get_close_matches(spelling, known, n=1, cutoff=0)), "")
-    if homes := [place for place, fields in _sections(model) if key in fields]:
+    homes = [place for place, fields in _sections(model) if key in fields]
+    is_named = len(path) > 2 and get_origin(_follow(model, path[:-2])[1]) is dict
+    if is_named and isinstance(value, dict) and not close:
+        fix = (
+            f'If "{path[-2]}.{key}" is one name, put it in quotes. The nearest key is "{nearest}".'
+        )
+    elif homes and not get_close_matches(spelling, known, cutoff=0.9):
         fix = f'It belongs {" or ".join(homes)}; the nearest key here is "{nearest}".'
     elif close:
         fix = f'Did you mean "{nearest}"?'
@@ -140,7 +146,7 @@ def _unknown_key(model: type[BaseModel], path: KeyPath) -> tuple[Mistake, str]:
     return Mistake(path, "unknown key", fix), nearest
 
 
-def _wrong_value(path: KeyPath, errors: list[ErrorDetails]) -> Mistake:
+def _wrong_value(model: type[BaseModel], path: KeyPath, errors: list[ErrorDetails]) -> Mistake:
     """`errors` has several entries where the key takes several kinds of value."""
     # The branch that got past the check of the value's kind is the one that was meant.
     meant = [
@@ -162,7 +168,15 @@ def _wrong_value(path: KeyPath, errors: list[ErrorDetails]) -> Mistake:
     if not wanted:
         return Mistake(path, error["msg"].removeprefix("Value error, ").rstrip("."), "")
     cause = f"must be {' or '.join(wanted)}, not {_shown(value)}"
-    return Mistake(path, cause, _likely_fix(errors, value))
+    return Mistake(path, cause, _likely_fix(errors, value) or _default_hint(model, path))
+
+
+def _default_hint(model: type[BaseModel], path: KeyPath) -> str:
+    section = _follow(model, path[:-1])[1]
+    field = section.model_fields.get(path[-1]) if path and _is_model(section) else None
+    if field is None or not isinstance(field.default, str | int | float | tuple):
+        return ""
+    return f"The default is {_shown(field.default)}."
 
 
 def _wanted(error: ErrorDetails) -> str | None:

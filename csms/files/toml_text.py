@@ -14,7 +14,8 @@ _TYPOGRAPHY = re.compile(
     rf"""{_STRING}|\#[^\n]*"""
     r"""|["\u201c-\u201e\xab](?P<double>[^"\u201c-\u201e\xab\xbb\n]*)["\u201c\u201d\xbb]"""
     r"""|['\u2018-\u201a](?P<single>[^'\u2018-\u201a\n]*)['\u2018\u2019]"""
-    r"""|(?P<space>[\xa0\u2000-\u200b\u202f\u2060\u3000])""",
+    r"""|(?P<space>[\xa0\u2000-\u200b\u202f\u2060\u3000])"""
+    r"""|["'][^\n]*""",  # Skips a string that is never closed, which keeps the search linear.
     re.DOTALL,
 )
 _POSITION = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)$")

@@ -98,6 +98,8 @@ class Link:
                 self.problem = (
                     f"refused with HTTP {status} ({_REFUSALS.get(status, 'see its log')})"
                 )
+            except ConnectionRefusedError:
+                self.problem = "nothing listens at that address"
             except (OSError, WebSocketException) as error:
                 self.problem = f"cannot connect ({str(error) or 'timed out'})"
             # The spread keeps a whole site from coming back in the same instant.

@@ -37,7 +37,7 @@ def test_a_backend_that_never_answers_is_a_failure(site_file, capsys):
         deaf.bind(("127.0.0.1", 0))
         url = f"ws://127.0.0.1:{deaf.getsockname()[1]}"
         output = run(capsys, "emulate", site_file, "--url", url, "--duration", 1, status=1)
-    assert "No charger got through" in output.err
+    assert f"No charger got through to {url}" in output.err
 
 
 @pytest.mark.parametrize(

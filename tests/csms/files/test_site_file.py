@@ -69,6 +69,14 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, saved):
         ("limit_a", "Limit-A", 3, 'Did you mean "limit_a"?'),
         ("max_a = 16", "colour = 1", 10, "The nearest is"),
         ("max_a = 16", 'timezone = "UTC"', 10, "It belongs at the top"),
+        ("[circuits.main]", "[circuit.main]", 2, 'Did you mean "circuits"?'),
+        (
+            "[control]",
+            "[chargers.B2]\ncircuit = 'main'\n[chargers.B2.5]\n[control]",
+            18,
+            '"B2.5" is one',
+        ),
+        ('["L2", "L3", "L1"]', "3", 11, 'a list, not 3. The default is ["L1", "L2", "L3"]'),
         ("[control]", "[controls]", 16, 'Did you mean "control"?'),
         ("unit =", "units =", 14, 'chargers.B.dialect.units: unknown key. Did you mean "unit"?'),
         ('circuit = "main"\nmax', "max", 8, "circuit: this is required but missing"),
@@ -158,5 +166,7 @@ def test_ids_and_identities_are_unique_across_sites(tmp_path):
 @pytest.mark.parametrize("model", [Site, Circuit, Charger, DialectOverrides, Meter, Control])
 def test_the_manual_names_every_key(model):
     manual = (Path(__file__).parents[3] / "docs" / "site-file.md").read_text(encoding="utf-8")
-    missing = [key for key in model.model_fields if not re.search(rf"\| `{key}`|`\[{key}", manual)]
+    missing = [
+        key for key in model.model_fields if not re.search(rf"[|,] `{key}`|`\[{key}", manual)
+    ]
     assert missing == []
