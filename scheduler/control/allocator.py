@@ -8,6 +8,8 @@ from scheduler.planning.water_fill import water_fill
 from scheduler.site.grid import Footprint
 from scheduler.site.room import Room
 
+PROBE_STEP_A = 4
+
 
 class Tier(Enum):
     ENTITLED = auto()
@@ -120,6 +122,16 @@ def allocate(claims: Sequence[Claim], shares: Shares) -> None:
     shares.share_out(claim for claim in entitled if claim.follows_plan)
     for tier in (Tier.DELAYED, Tier.SPARE):
         shares.share_out([c for c in claims if c.tier is tier and shares.try_set(c, c.min_a)])
+    for claim in entitled:
+        _probe(claim, shares)
+
+
+def _probe(claim: Claim, shares: Shares) -> None:
+    """Some cars take far more above a certain limit, so try a higher one when it costs nobody."""
+    worth_a = min(claim.max_a, max(claim.tried_a, claim.limit_a) + PROBE_STEP_A)
+    is_untried = claim.tried_a and max(claim.tried_a, claim.limit_a) < claim.max_a
+    if is_untried and shares.try_set(claim, worth_a):
+        shares.raise_towards(claim, claim.max_a)
 
 
 def _take_expected(draw_room: Room, claim: Claim, limit_a: int) -> int | None:

@@ -162,13 +162,13 @@ class Committer:
         if verdict is None or (verdict is Admission.FITS and now < self.cuts_only_until_s):
             return None
         session = outlet.car.session if outlet.car and slot is outlet.session else None
-        phases = outlet.phases_for(slot, schedule) if outlet.takes_watts else None
+        phases = outlet.phases_for(slot) if outlet.takes_watts else None
         return SetLimit(outlet.connector.id, schedule, session, phases, verdict is Admission.CUT)
 
     def _is_due(self, outlet: Outlet, slot: Slot, now: float) -> bool:
         """The car's limit must be sent again, even at the same level."""
         held = slot.confirmed
-        if held is None or _is_in_doubt(outlet, slot, held):
+        if held is None or _is_in_doubt(outlet, slot):
             return True
         if not self.uses_leases(outlet):
             return held.step_s is not None
@@ -181,7 +181,7 @@ class Committer:
     def _is_news(self, outlet: Outlet, car: Car, command: SetLimit, now: float) -> bool:
         slot, new = outlet.car_slot, command.schedule
         held = slot.confirmed
-        if held is None or _is_in_doubt(outlet, slot, held):
+        if held is None or _is_in_doubt(outlet, slot):
             return True
         if (new.first_a, new.then_a) != (car.limit_a, held.then_a):
             return True
@@ -189,9 +189,9 @@ class Committer:
         return new != held and is_over
 
 
-def _is_in_doubt(outlet: Outlet, slot: Slot, held: Schedule) -> bool:
+def _is_in_doubt(outlet: Outlet, slot: Slot) -> bool:
     """The limit may not be there, or its watts were worked out for other phases."""
-    is_misworded = outlet.takes_watts and slot.phases != outlet.phases_for(slot, held)
+    is_misworded = outlet.takes_watts and slot.phases != outlet.phases_for(slot)
     return slot.has_failed or not slot.is_certain or is_misworded
 
 

@@ -17,8 +17,32 @@ SHORTFALL_A = 1.5
 CLIMB_A = 0.4
 """A car this far above its supposed maximum has none that we know."""
 ROW_LIFE_S = 600
+ECONOMY_BELOW_A = 16
+"""Some cars can be set to take only a share of any limit below this."""
 OVERSHOOT_ONSET_A = 15
 """Measured 16 A cars begin to overshoot at this limit, with no sign of it one amp lower."""
+
+
+@dataclass(slots=True)
+class _Trend:
+    """How the draw has moved under the present limit, to tell a taper from a plateau."""
+
+    limit_a: int = 0
+    readings: int = 0
+    first_a: float = 0
+    last_a: float = 0
+    is_falling: bool = False
+    followed_cut: bool = False
+
+    def see(self, limit_a: int, draw_a: float) -> None:
+        if limit_a != self.limit_a:
+            self.followed_cut = limit_a < self.limit_a and draw_a < self.last_a - CLIMB_A
+            self.limit_a, self.readings, self.first_a = limit_a, 0, draw_a
+        elif abs(draw_a - self.first_a) > JITTER_A:
+            self.is_falling, self.followed_cut = draw_a < self.first_a, False
+            self.first_a = draw_a
+        self.readings += 1
+        self.last_a = draw_a
 
 
 @dataclass(slots=True)
@@ -34,6 +58,8 @@ class Expectation:
     _rows: dict[int, tuple[float, float]] = field(default_factory=dict)
     _seen: set[int] = field(default_factory=set)
     _drawing_since_s: float | None = None
+    _trend: _Trend = field(default_factory=_Trend)
+    _economises: bool = False
 
     def see_phases(self, currents_a: tuple[float | None, ...], now: float, warm_s: float) -> bool:
         """Take in any reading, and say whether the car's phases changed."""
@@ -122,9 +148,18 @@ class Expectation:
         return self.terminals != before
 
     def _deduce_maximum(self, limit_a: int, draw_a: float) -> bool:
+        before_a, trend = self.useful_a, self._trend
+        trend.see(limit_a, draw_a)
         if limit_a - draw_a < SHORTFALL_A:
             return False
-        before_a = self.useful_a
+        if not trend.is_falling and limit_a < ECONOMY_BELOW_A:
+            # A cut would lower such a car's draw, that would call for another cut, and so on.
+            if trend.readings < 2:
+                return False
+            self._economises |= trend.followed_cut
+            if self._economises:
+                self.forget_maximum()
+                return before_a is not None
         if self.most_a is None or draw_a < self.most_a:
             self.most_a = draw_a
         self.tried_a = max(self.tried_a, limit_a)

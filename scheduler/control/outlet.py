@@ -81,17 +81,16 @@ class Outlet:
     def takes_watts(self) -> bool:
         return self.link.abilities is not None and self.link.abilities.in_watts
 
-    def phases_for(self, slot: Slot, schedule: Schedule) -> int | None:
-        """How many phases a schedule's watts may be spread over. If unknown, only one is safe."""
+    def phases_for(self, slot: Slot) -> int | None:
+        """How many phases a slot's watts may be spread over. If unknown, only one is safe."""
         wired, car = len(self.connector.terminals), self.car
-        is_all_or_nothing = {schedule.first_a, schedule.then_a} <= {0, self.connector.rated_a}
         if self.connector.is_dc or wired == 1:
             return wired
         if car and slot is self.session:
             terminals = car.expectation.terminals
             if car.spreads_watts or terminals:
                 return wired if car.spreads_watts else len(terminals or ())
-        return wired if is_all_or_nothing else None
+        return None
 
     @property
     def may_be_starved_of_watts(self) -> bool:

@@ -41,7 +41,11 @@ class Planner:
         if self._asked and now < self._asked.problem.start_s + GIVE_UP_S:
             self.next_s = self._asked.problem.start_s + GIVE_UP_S
             return None
-        wanting = [(o, c) for o, c in cars if c.idle_since_s is None and not c.has_its_energy and not c.is_trickling]
+        wanting = [
+            (o, c)
+            for o, c in cars
+            if c.idle_since_s is None and not c.has_its_energy and not c.is_trickling
+        ]
         question = (
             [math.floor(min(room, 1e12)) for room in capacity],
             [(c.arrived_s, c.needs, limits_a(o, c), o.footprint(o.car_slot)) for o, c in wanting],

@@ -9,7 +9,6 @@ SLACK_OF_LIMIT = 0.3
 LEAST_SLACK_A = 3
 SLACK_OF_RATING = 0.025
 """On a small fuse every amp counts, so there is no slack at all."""
-PROBE_STEP_A = 4
 
 
 def steady(claims: Sequence[Claim], shares: Shares, ratings: Sequence[float]) -> None:
@@ -37,7 +36,6 @@ def steady(claims: Sequence[Claim], shares: Shares, ratings: Sequence[float]) ->
         shares.raise_towards(claim, min(claim.useful_a, ideals[claim][0] + claim.slack_a - 1))
     for claim in running:
         shares.raise_towards(claim, ideals[claim][0])
-        _probe(claim, shares)
         claim.blocker = ideals[claim][1]
 
 
@@ -62,11 +60,3 @@ def _keep_higher_limits(keepers: list[Claim], shares: Shares) -> None:
 def _can_give(claim: Claim, bound: int | None) -> bool:
     has_slack = claim.slack_a > 1 and claim.min_a < claim.limit_a < claim.useful_a
     return has_slack and any(index == bound for index, _ in claim.footprint)
-
-
-def _probe(claim: Claim, shares: Shares) -> None:
-    """Some cars take far more above a certain limit, so try a higher one when it costs nobody."""
-    worth_a = min(claim.max_a, max(claim.tried_a, claim.limit_a) + PROBE_STEP_A)
-    is_untried = claim.tried_a and max(claim.tried_a, claim.limit_a) < claim.max_a
-    if is_untried and shares.try_set(claim, worth_a):
-        shares.raise_towards(claim, claim.max_a)
