@@ -2,7 +2,7 @@
 
 from csms.steering.link import Link
 from csms.steering.messages import LimitChange
-from csms.steering.profiles import profile_id, purpose_of, set_charging_profile
+from csms.steering.profiles import profile_id, purpose_of, set_charging_profile, wording_of
 from csms.steering.scripts import Request, Script, status_of
 from csms.steering.shapes import DEFAULT, MAX, TX, Purpose
 from scheduler.control.messages import Abilities, Outcome, Presence, SetLimit
@@ -31,11 +31,11 @@ def deliver(link: Link, limit: SetLimit, booked_for: Abilities | None) -> Script
     if status in _REFUSALS:
         if not is_evidence or (purpose == TX and _may_have_ended(link, limit)):
             return Outcome.REFUSED
-        return _learn_from_refusal(link, purpose)
+        return _learn_from_refusal(link, wording_of(limit, shape))
     if status != "accepted":
         return Outcome.UNSENT if status == "unsent" else Outcome.UNKNOWN
     if is_evidence:
-        link.dialect.accepted(purpose)
+        link.dialect.accepted(wording_of(limit, shape))
     link.alert("profiles-refused", None)
     if not (yield from _clear_earlier_shapes(link, limit.connector.number, shape.purpose, purpose)):
         return Outcome.UNKNOWN
@@ -95,8 +95,8 @@ def _may_have_ended(link: Link, limit: SetLimit) -> bool:
     return presence in (Presence.EMPTY, Presence.UNKNOWN)
 
 
-def _learn_from_refusal(link: Link, purpose: Purpose) -> Outcome:
-    verdict = link.dialect.refused(purpose)
+def _learn_from_refusal(link: Link, wording: str) -> Outcome:
+    verdict = link.dialect.refused(wording)
     if verdict == "ran out":
         link.alert(
             "profiles-refused",
@@ -109,14 +109,16 @@ def _learn_from_refusal(link: Link, purpose: Purpose) -> Outcome:
 
 
 def _clear_earlier_shapes(link: Link, number: int, uses: Purpose, sent: Purpose) -> Script[bool]:
-    """Say whether the profile just accepted is now sure to be the car's upper limit."""
-    if uses == MAX:
-        # These can only hold the car lower.
-        yield from clear_own(link, TX, number)
-        yield from clear_own(link, DEFAULT, number)
-        return True
+    """Say whether the limit counts as delivered. If not, the controller sends it again."""
     if uses == DEFAULT and not (yield from clear_own(link, TX, number)):
         return False
-    if sent == DEFAULT:
-        yield from clear_own(link, MAX, number)
+    # The rest can only hold a car lower, so a charger that cannot clear them is still steered.
+    rest: tuple[Purpose, ...] = ()
+    if uses == MAX:
+        rest = (TX, DEFAULT)
+    elif sent == DEFAULT or link.controller.has_limits(link.name):
+        rest = (MAX,)
+    for purpose in rest:
+        if not (yield from clear_own(link, purpose, number)) and link.timeouts:
+            return False
     return True

@@ -1,5 +1,6 @@
 """How one charger is spoken to: what is stated of it, and what its refusals have taught."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -40,11 +41,12 @@ class Dialect:
         """Vendor, model and firmware at its last boot."""
         self.advertised = Advertised(*saved.get("advertised", ()))
         self.trusts_clock = True
-        self._refusals = 0
+        self._refusals: Counter[str] = Counter()
         self._has_run_out = False
         self._ladder: list[Shape] = []
         self._shape: Shape
-        self._worked: set[Purpose]
+        self._worked: set[str]
+        """The wordings of the present shape that have been accepted."""
         self._unit_has_worked: bool
         self._left: Shape | None
         """The best shape that has worked and was then given up."""
@@ -101,32 +103,33 @@ class Dialect:
         self._restate()
 
     def has_worked(self, purpose: Purpose) -> bool:
-        return purpose in self._worked
+        return any(wording.startswith(purpose) for wording in self._worked)
 
-    def accepted(self, purpose: Purpose) -> None:
-        self._worked.add(purpose)
-        self._unit_has_worked, self._has_run_out, self._refusals = True, False, 0
+    def accepted(self, wording: str) -> None:
+        """A shape has several wordings (see `profiles.wording_of`), and each is proven apart."""
+        self._worked.add(wording)
+        self._unit_has_worked, self._has_run_out = True, False
+        del self._refusals[wording]
 
-    def refused(self, purpose: Purpose) -> Literal["kept", "stepped down", "ran out"]:
+    def refused(self, wording: str) -> Literal["kept", "stepped down", "ran out"]:
         """Take note of a refusal. Below the last shape comes the first again."""
-        self._refusals += 1
-        if (purpose in self._worked or self._has_run_out) and self._refusals < _PATIENCE:
+        self._refusals[wording] += 1
+        if (wording in self._worked or self._has_run_out) and self._refusals[wording] < _PATIENCE:
             return "kept"
+        if wording in self._worked:
+            self._left = self._left or self._shape
         for shape in self._ladder[self._ladder.index(self._shape) + 1 :]:
             if shape.unit == self._shape.unit or not self._unit_has_worked:
-                if purpose in self._worked:
-                    self._left = self._left or self._shape
-                self._shape, self._worked = shape, set()
-                self._has_run_out, self._refusals = False, 0
+                self._move_to(shape)
                 return "stepped down"
-        self._start_at_top()
-        self._has_run_out = True
+        self._move_to(self._ladder[0])
+        self._unit_has_worked, self._has_run_out = False, True
         return "ran out"
 
     def climb_back(self) -> None:
         """Try once more a shape that has worked: its refusals may have been a passing fault."""
-        if self._left is not None and self._left in self._ladder:
-            self._shape, self._worked, self._refusals = self._left, set(), 0
+        if self._left is not None and self._left in self._ladder[: self._ladder.index(self._shape)]:
+            self._move_to(self._left)
         self._left = None
 
     def view(self, *, adopted: bool, released: bool) -> DialectView:
@@ -171,11 +174,9 @@ class Dialect:
             is_dc=self._charger.max_kw is not None,
         )
         if before[:1] != self._ladder[:1] or self._shape not in self._ladder:
-            self._start_at_top()
+            self._move_to(self._ladder[0])
+            self._unit_has_worked, self._left = False, None
 
-    def _start_at_top(self) -> None:
-        self._shape = self._ladder[0]
-        self._worked = set()
-        self._unit_has_worked = False
-        self._left = None
-        self._refusals = 0
+    def _move_to(self, shape: Shape) -> None:
+        self._shape, self._worked, self._has_run_out = shape, set(), False
+        self._refusals.clear()

@@ -7,7 +7,7 @@ from csms.steering.dialect import Dialect
 from csms.steering.messages import LimitChange
 from csms.steering.profiles import profile_id
 from csms.steering.scripts import Script
-from csms.steering.shapes import DEFAULT, MAX, TX
+from csms.steering.shapes import MAX, TX
 from scheduler.control.alerts import Alerts
 from scheduler.control.controller import Controller
 from scheduler.control.messages import Abilities
@@ -101,12 +101,8 @@ class Link:
         if (abilities := self.dialect.abilities) != self.abilities:
             self.abilities = abilities
             self.controller.set_abilities(self.name, abilities, self.now)
-        if (
-            self.dialect.shape.purpose != MAX
-            and profile_id(MAX, 1) in self.installed
-            and profile_id(DEFAULT, 1) not in self.installed
-        ):
-            # What the controller takes for the standing limit is about to be cleared.
+        if self.dialect.shape.purpose != MAX and profile_id(MAX, 1) in self.installed:
+            # That profile may be the standing limit, so a default must go in before it is cleared.
             self.forget_limits()
 
     def forget_limits(self) -> None:

@@ -25,6 +25,13 @@ def purpose_of(limit: SetLimit, shape: Shape) -> Purpose:
     return DEFAULT if shape.purpose == TX and limit.session is None else shape.purpose
 
 
+def wording_of(limit: SetLimit, shape: Shape) -> str:
+    """Names what a charger could dislike in this limit's profile and not in others of the shape."""
+    purpose, schedule = purpose_of(limit, shape), limit.schedule
+    periods = 1 if schedule.step_s is None else 2
+    return f"{purpose} {shape.kind or _natural_kind(purpose, schedule)} {periods}"
+
+
 def set_charging_profile(
     limit: SetLimit, connector: Connector, shape: Shape, now: float, long_ago_s: float
 ) -> Payload:

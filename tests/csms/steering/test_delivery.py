@@ -1,6 +1,7 @@
 import pytest
 
 from csms.steering.shapes import DEFAULT, MAX, TX
+from simulators.chargers.commands import handle
 from simulators.chargers.quirks import Quirks
 from tests.csms.steering.bench import SILENCE, START, Bench, make_site
 
@@ -104,6 +105,21 @@ def test_leaving_the_limit_for_the_whole_charger_puts_a_default_in_first():
     assert max(offers_a) <= 20
 
 
+def test_an_unanswered_limit_for_the_whole_charger_is_not_left_to_block_cars():
+    def take_only_that_and_say_nothing(call):
+        if refusing(MAX)(call) and not taken:
+            taken.append(handle(bench.chargers["A"], call.action, call.payload, bench.now))
+            return SILENCE
+        return refusing(TX, DEFAULT, MAX)(call)
+
+    bench, taken = Bench().run(20), []
+    bench.interfere = take_only_that_and_say_nothing
+    bench.plug().run(200)
+    bench.interfere = lambda call: None
+    assert taken == [{"status": "Accepted"}]
+    assert bench.run(300).stack() == [(DEFAULT, 4101), (TX, 4201)]
+
+
 def test_a_profile_that_crosses_the_stop_teaches_nothing():
     def leave_first(call):
         if refusing(TX)(call):
@@ -173,8 +189,10 @@ def test_each_confirmed_change_is_reported_once_with_its_reason():
     assert bench.run(2000).steering.limit_changes() == []
 
 
-def test_a_charger_that_needs_an_offer_gets_one():
-    bench = Bench(make_site(dialect={"needs_offer": True}), needs_offer=True)
+@pytest.mark.parametrize("refused_kinds", [(), ("Absolute",)])
+def test_a_charger_that_needs_an_offer_gets_one(refused_kinds):
+    site = make_site(dialect={"needs_offer": True})
+    bench = Bench(site, needs_offer=True, refused_kinds=refused_kinds)
     assert bench.run(20).plug().run(60).draw_a() == 32
 
 
