@@ -30,8 +30,8 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
-def meter_values(transaction: int, count: int) -> dict[str, Any]:
-    amps = 15.5 + count % 5 / 10
+def meter_values(transaction: int, count: int, limit_a: float) -> dict[str, Any]:
+    amps = min(limit_a, 15.5 + count % 5 / 10)
     values = [
         ("Energy.Active.Import.Register", "Wh", None, count * 30),
         ("Power.Active.Import", "W", None, amps * 690),
@@ -48,13 +48,15 @@ def meter_values(transaction: int, count: int) -> dict[str, Any]:
 
 
 class Charger:
-    """Keeps one call in flight, and accepts whatever it is sent."""
+    """Keeps one call in flight, and has a 16 A car that keeps to its limit."""
 
     def __init__(self, link: ClientConnection) -> None:
         self.link = link
         self.replies: asyncio.Queue[list[Any]] = asyncio.Queue()
         self.reading = asyncio.create_task(self.read())
         self.transaction = self.calls = 0
+        self.limit_a = 0.0
+        self.may_charge = asyncio.Event()
 
     async def read(self) -> None:
         with suppress(ConnectionClosed):
@@ -63,8 +65,15 @@ class Charger:
                 if frame[0] != 2:
                     self.replies.put_nowait(frame)
                     continue
+                if "transactionId" in (profile := frame[3].get("csChargingProfiles", {})):
+                    self.obey(profile["chargingSchedule"]["chargingSchedulePeriod"][0]["limit"])
                 answer = {} if frame[2] == "GetConfiguration" else {"status": "Accepted"}
                 await self.link.send(json.dumps([3, frame[1], answer]))
+
+    def obey(self, limit_a: float) -> None:
+        self.limit_a = limit_a
+        if limit_a:
+            self.may_charge.set()
 
     async def call(self, action: str, **payload: Any) -> Any:
         self.calls += 1
@@ -79,10 +88,12 @@ class Charger:
         start = {"connectorId": 1, "idTag": "TAG", "meterStart": 0, "timestamp": now()}
         self.transaction = (await self.call("StartTransaction", **start))["transactionId"]
         await self.call("StatusNotification", connectorId=1, status="Charging", errorCode="NoError")
+        await asyncio.wait_for(self.may_charge.wait(), 120)
 
     async def report(self, messages: int) -> None:
         for _ in range(messages):
-            await self.call("MeterValues", **meter_values(self.transaction, self.calls))
+            payload = meter_values(self.transaction, self.calls, self.limit_a)
+            await self.call("MeterValues", **payload)
 
 
 def cpu_s(pid: int) -> float:
@@ -100,8 +111,10 @@ async def join(url: str) -> Charger:
                 await asyncio.sleep(0.1)
 
 
-async def cpu_us_per_message(pid: int, port: int, count: int, each: int) -> float:
+async def cpu_us_per_message(pid: int, port: int, count: int, each: int, *, steers: bool) -> float:
     chargers = [await join(f"ws://127.0.0.1:{port}/CP{n}") for n in range(count)]
+    for charger in [] if steers else chargers:
+        charger.obey(16)
     await asyncio.gather(*(charger.begin() for charger in chargers))
     await asyncio.gather(*(charger.report(WARM_UP_MESSAGES) for charger in chargers))
     await asyncio.sleep(3)  # Set-up and the first limits are not what is measured.
@@ -133,12 +146,12 @@ def measure_fusewise(count: int, each: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         site = Path(folder, "site.toml")
         lines = ['charger_auth = "none"', 'tag_auth = "none"']
-        lines += [f"circuits.main.limit_a = {count * 20}"]
+        lines += [f"circuits.main.limit_a = {count * 20}", "control.settle_s = 1"]
         lines += [f'chargers.CP{n}.circuit = "main"' for n in range(count)]
         site.write_text("\n".join(lines))
         flags = f"--ocpp-host 127.0.0.1 --ocpp-port {port} --http-port 0 --log-level error".split()
         with started("-m", "csms", "serve", site, "--data-dir", folder, *flags) as pid:
-            cost_us = asyncio.run(cpu_us_per_message(pid, port, count, each))
+            cost_us = asyncio.run(cpu_us_per_message(pid, port, count, each, steers=True))
         with closing(sqlite3.connect(Path(folder, "fusewise.db"))) as db:
             [stored] = db.execute("SELECT count(session) FROM readings").fetchone()
     if stored != count * (each + WARM_UP_MESSAGES):
@@ -149,7 +162,7 @@ def measure_fusewise(count: int, each: int) -> float:
 def measure_stock(count: int, each: int) -> float:
     port = free_port()
     with started(__file__, "--stock-server", port) as pid:
-        return asyncio.run(cpu_us_per_message(pid, port, count, each))
+        return asyncio.run(cpu_us_per_message(pid, port, count, each, steers=False))
 
 
 async def stock_server(port: int) -> None:

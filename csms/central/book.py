@@ -46,7 +46,8 @@ class Book:
         """By connector."""
         self.lock = asyncio.Lock()
         for session in resumed:
-            self._remember(session)
+            if Flag.NO_START not in session.flags:
+                self._remember(session)
 
     def get(self, id: int | None) -> Session | None:
         entry = self._entries.get(id or 0)
@@ -133,8 +134,7 @@ class Book:
         self, charger: str, stop: StopTransaction, charging: set[int]
     ) -> Session | None:
         """The session that a stop is for, or closed before. `charging` connectors lose a tie."""
-        session = self.get(stop.transaction_id)
-        if session and session.start_received_s is not None:
+        if session := self.get(stop.transaction_id):
             return session
         entries = list(self._entries.values())
         if repeated := [e.session for e in entries if matching.repeats_stop(e.session, stop)]:
@@ -143,7 +143,7 @@ class Book:
         for found in await self._database.read(
             stored.sessions_of_transaction, charger, stop.transaction_id
         ):
-            if found.start_received_s is not None or matching.repeats_stop(found, stop):
+            if Flag.NO_START not in found.flags or matching.repeats_stop(found, stop):
                 return self.get(found.id) or found
         # A charger that was given an id has no reason to make up another one above zero.
         if (stop.transaction_id or 0) > 0:

@@ -54,6 +54,12 @@ class Charger:
                 controller.stopped(wiring.id, now)  # The stop was stored, and the ledger not yet.
         site.runner.poke()
 
+    def leave(self) -> None:
+        """It is in no site file any more. Its sessions stay open, in case it comes back."""
+        if self.connection:
+            self.connection.close("No longer in a site file")
+        self.site.set_alert("unknown-connector", self.id, None)
+
     def outlet(self, number: int) -> Outlet:
         if number not in self.outlets:
             self.outlets[number] = Outlet(None)
@@ -133,7 +139,7 @@ class Charger:
     def _check_connectors(self) -> None:
         unknown = [n for n in self.outlets if n > self.connectors]
         self.site.set_alert(
-            "unknown_connector",
+            "unknown-connector",
             self.id,
             f"{self.id} reports more connectors than the {self.connectors} in the site file. Their"
             " sessions are recorded, but their cars are neither steered nor counted."

@@ -70,9 +70,7 @@ class Fleet:
 
     def _drop_chargers(self, staying: set[str]) -> None:
         for id in self.chargers.keys() - staying:
-            if connection := self.chargers[id].connection:
-                connection.close("No longer in a site file")
-            del self.chargers[id]
+            self.chargers.pop(id).leave()
 
     def _take_up(self, site: Site, resumed: Resumed) -> None:
         live = self.sites[site.id]

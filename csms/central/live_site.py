@@ -73,7 +73,7 @@ class LiveSite:
             await asyncio.sleep(REPORT_S)
             fault = self._database.fault
             self.set_alert(
-                "store_failing",
+                "store-failing",
                 "database",
                 fault and f"The database takes no writes ({fault}). Starts, stops and raises wait.",
             )

@@ -12,7 +12,7 @@ SAME_MOMENT_S = 5
 def repeats_start(session: Session, start: StartTransaction) -> bool:
     """A start that ended at once with no energy may truly be followed by one just like it."""
     return (
-        session.start_received_s is not None
+        Flag.NO_START not in session.flags
         and session.start_stamp_s == start.timestamp
         and _same_tag(session.tag, start.id_tag)
         and start.meter_start

@@ -58,7 +58,7 @@ class SiteFiles:
             if isinstance(error, StoreError):
                 self._loaded = None  # The files are not at fault, so try them again.
         for site in fleet.sites.values():
-            site.set_alert("site_file", site.site.id, fault)
+            site.set_alert("site-file", site.site.id, fault)
 
     def _fingerprint(self) -> Fingerprint:
         try:

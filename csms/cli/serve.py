@@ -90,6 +90,7 @@ async def _run_until_stopped(sites: list[Path], settings: "Settings") -> None:
     if has_signals:
         on_signal(signal.SIGTERM, stop.set)
         on_signal(signal.SIGINT, stop.set)
+        on_signal(signal.SIGHUP, log.info, "still starting, so there is nothing to reload")
     async with running(sites, settings) as server:
         if has_signals:
             on_signal(signal.SIGHUP, server.ask_reload)

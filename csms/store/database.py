@@ -34,7 +34,7 @@ class Database:
         self._writer = ThreadPoolExecutor(1, "store-write")
         self._readers = ThreadPoolExecutor(2, "store-read")
         self.fault: str | None = None
-        """Why the last write failed, or `None` if it worked."""
+        """Why writes began to fail, or `None` if the last one worked."""
 
     async def __aenter__(self) -> Self:
         """Create the tables or bring them up to date."""
@@ -64,7 +64,7 @@ class Database:
                 self._writer, lambda db: change(db, *args, **kwargs), PATIENCE_S
             )
         except StoreError as error:
-            self.fault = str(error)
+            self.fault = self.fault or str(error)
             raise
         self.fault = None
         return result

@@ -2,8 +2,11 @@
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Body, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import SkipValidation, ValidationError
 
 from scheduler.planning.request import PlanAnswer, PlanRequest, plan
 
@@ -13,6 +16,17 @@ router = APIRouter(tags=["planning"])
 _planner = ThreadPoolExecutor(1, "api-plan")
 
 
-@router.post("/plan")
-async def post_plan(request: PlanRequest) -> PlanAnswer:
-    return await asyncio.wrap_future(_planner.submit(plan, request))
+@router.post("/plan", response_model=PlanAnswer)
+async def post_plan(request: Annotated[SkipValidation[PlanRequest], Body()]) -> Response:
+    answer = await asyncio.wrap_future(_planner.submit(_answer, request))
+    return Response(answer, media_type="application/json")
+
+
+def _answer(body: object) -> str:
+    """For a large site even checking the request takes too long for the event loop."""
+    try:
+        request = PlanRequest.model_validate(body)
+    except ValidationError as error:
+        mistakes = [each | {"loc": ("body", *each["loc"])} for each in error.errors()]
+        raise RequestValidationError(mistakes) from None
+    return plan(request).model_dump_json()

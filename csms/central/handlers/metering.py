@@ -26,8 +26,6 @@ class Metering:
         self, charger: Charger, message: MeterValues, now: float
     ) -> Payload | Awaitable[Payload]:
         named = charger.book.get(message.transaction_id)
-        if named and named.start_received_s is None:
-            named = None  # A record of a lone stop, whose id no charger was given.
         number = (named.connector or 0) if named else _connector_of(charger, message)
         outlet = charger.outlet(number)
         outlet.reports_itself |= message.connector_id == number

@@ -135,6 +135,8 @@ class Transactions:
         data = measurements_of(message, charger.outlets.get(number))
         await charger.book.stop_orphan(session, message, data, now)
         self._keep(charger, session, message, data, now)
+        if charger.is_fresh(message.timestamp, now) and number not in charger.book.open:
+            charger.tell_stopped(number, self._clock())
         log.warning("%s: a stop with no start is kept as session %d", charger.id, session.id)
         publish_session("session.stopped", session, charger, now)
 

@@ -62,7 +62,9 @@ async def test_health_needs_no_token(server):
         ("PUT /chargers/A/password", '{"password": "\\ud800"}', 422, "body.password"),
         ("POST /sites/test/meters/grid", '{"currents_a": [1, 2]}', 422, "currents_a"),
         ("POST /sites/test/meters/grid", '{"currents_a": [1, 2, NaN]}', 422, "currents_a"),
-        ("POST /plan", '{"site": {}}', 422, "circuits"),
+        ("POST /plan", '{"site": {}}', 422, "body.site.circuits"),
+        ("POST /plan", "[1]", 422, "body"),
+        ("POST /plan", None, 422, "body"),
     ],
     ids=lambda value: str(value)[:40],
 )

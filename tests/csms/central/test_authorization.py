@@ -3,6 +3,7 @@ import asyncio
 import pytest
 from websockets.exceptions import InvalidStatus
 
+from tests.csms.ocpp.test_tls import client, self_signed
 from tests.harness import make_site, running_server, stamp
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -81,3 +82,13 @@ async def test_who_may_connect(tmp_path):
             ("stranger", None, 404),
         ]:
             assert await answer(server, identity, password) == status, (identity, password)
+
+
+async def test_over_tls_a_certificate_stands_in_for_its_own_chargers_password(tmp_path):
+    ca, own = self_signed(tmp_path, "ca", is_ca=True), self_signed(tmp_path, "own", is_ca=False)
+    tls = {"tls_cert": own[0], "tls_key": own[1], "tls_client_ca": ca[0]}
+    async with running_server(tmp_path, make_site(charger_auth="password"), **tls) as server:
+        assert server.ocpp_url.startswith("wss://")
+        await server.connect("A", ssl=client(own, ca, "A"))
+        with pytest.raises(InvalidStatus, match="401"):
+            await server.connect("B", ssl=client(own, ca, "A"))

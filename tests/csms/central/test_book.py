@@ -216,7 +216,7 @@ async def test_a_connector_that_the_site_file_lacks_is_recorded_and_alerted(serv
     charger = await connect()
     await charger.meter(await charger.start(connector=3), connector=3, wh=60, amps=(8, 8, 8))
     assert await summary(charger) == [(True, 60, ["unknown_connector"])]
-    assert [alert["subject"] for alert in await server.alerts("unknown_connector")] == [charger.id]
+    assert [alert["subject"] for alert in await server.alerts("unknown-connector")] == [charger.id]
 
 
 async def test_messages_with_nothing_in_them_are_still_confirmed(connect):

@@ -53,7 +53,7 @@ async def test_nothing_is_confirmed_until_it_is_stored(tmp_path):
             await arriving.meter(None, amps=(11, 11, 11))
             assert (await server.connector("B"))["currents_a"] == [11, 11, 11]
             assert (await server.api.put("/tags/new", json={})).status_code == 503
-            await eventually(lambda: server.alerts("store_failing"))
+            await eventually(lambda: server.alerts("store-failing"))
 
         await leaving.stop(transaction, 700)
         await arriving.start()
@@ -64,7 +64,7 @@ async def test_nothing_is_confirmed_until_it_is_stored(tmp_path):
         ]
 
         async def is_cleared():
-            return not await server.alerts("store_failing")
+            return not await server.alerts("store-failing")
 
         await eventually(is_cleared)
 
@@ -102,6 +102,16 @@ async def test_a_restart_takes_up_open_sessions_and_their_needs(tmp_path):
         assert (await server.session(transaction))["energy_wh"] == 300
 
 
+async def test_a_lone_stop_does_not_hide_an_open_session_after_a_restart(tmp_path):
+    async with running_server(tmp_path) as server:
+        charger = await server.connect("A")
+        transaction = await charger.start()
+        await charger.stop(987_654, 5)
+    async with running_server(tmp_path) as server:
+        await (await server.connect("A")).stop(-1, 40)
+        assert (await server.session(transaction))["energy_wh"] == 40
+
+
 async def test_a_changed_site_file_takes_effect_without_dropping_a_charger(tmp_path):
     file = tmp_path / "test.toml"
     file.write_text(SITE.format(limit_a=32, charger="A"))
@@ -112,13 +122,13 @@ async def test_a_changed_site_file_takes_effect_without_dropping_a_charger(tmp_p
         await eventually(lambda: has_limit(server, transaction, lambda amps: amps > 16))
 
         file.write_text(SITE.format(limit_a="[", charger="A"))
-        [alert] = await eventually(lambda: server.alerts("site_file"))
+        [alert] = await eventually(lambda: server.alerts("site-file"))
         assert "test.toml" in alert["message"]
         assert (await server.get("/sites/test"))["circuits"][0]["limit_a"] == [32, 32, 32]
 
         file.write_text(SITE.format(limit_a=10, charger="A"))
         await eventually(lambda: has_limit(server, transaction, lambda amps: amps <= 10))
-        assert await server.alerts("site_file") == []
+        assert await server.alerts("site-file") == []
         await charger.stop(transaction, 50)
 
 
