@@ -157,7 +157,7 @@ class Round:
             weight=car.needs.priority,
             present_a=car.target_a or 0,
             tried_a=expectation.tried_a if car.traits.can_vary and not car.naps else 0,
-            excess_a=expectation.excess_a if is_own else None,
+            excess_a=_excess_a(outlet, car) if is_own else None,
             margin_a=0 if is_measured else outlet.control.margin_a,
             prepaid_a=standing_a(outlet),
             expected_a=partial(expectation.expected_a, now=self._now),
@@ -167,6 +167,14 @@ class Round:
         if target_a != car.target_a:
             car.target_a = target_a
             self.changed.append(outlet)
+
+
+def _excess_a(outlet: Outlet, car: Car) -> dict[int, float]:
+    """As measured, and the margin on the next amp, which is out of reach if that does not fit."""
+    excess_a, next_a = car.expectation.excess_a, car.limit_a + 1
+    if outlet.control.margin_a and car.limit_a and next_a not in excess_a:
+        return excess_a | {next_a: outlet.booked_a(outlet.session, next_a) - next_a}
+    return excess_a
 
 
 def _parting_a(outlet: Outlet) -> int | None:

@@ -1,0 +1,70 @@
+from scheduler.site.grid import ConnectorId
+from tests.scheduler.control.rig import Car, Rig, site
+
+
+def metered(**keys):
+    meters = {"grid": {"circuit": "main"}}
+    rig = Rig(site(40, main={"other_load_a": 26}, meters=meters, **keys))
+    rig.building_a = (10, 10, 10)
+    rig.plug("A")
+    rig.run(200)
+    return rig
+
+
+def test_a_fresh_meter_replaces_the_declared_load():
+    assert metered().limit("A") == 30
+
+
+def test_a_step_in_building_load_is_answered_at_the_next_reading():
+    rig = metered()
+    rig.building_a = (10, 24, 10)
+    rig.run(10)
+    assert rig.run(300) <= 40
+    assert rig.limit("A") == 16
+
+
+def test_a_meter_read_more_often_than_the_chargers_causes_no_oscillation():
+    rig = metered()
+    rig.building_a = (20, 20, 20)
+    limits = []
+    for _ in range(300):
+        rig.controller.meter_reading("grid", rig.grid_a(), rig.now)
+        rig.run(1)
+        limits.append(rig.limit("A"))
+    assert set(limits) == {20}
+
+
+def test_export_never_enlarges_a_fuse():
+    rig = metered(each={"max_a": 63})
+    rig.cars["A"].max_a = 63
+    rig.building_a = (-30, -30, -30)
+    rig.run(300)
+    assert rig.limit("A") == 40
+
+
+def test_a_stale_meter_means_the_declared_load_and_one_alert():
+    rig = metered()
+    rig.building_a = None
+    rig.run(300)
+    assert rig.limit("A") == 14
+    assert len(rig.raised("meter-stale")) == 1
+
+
+def test_a_wrong_rotation_is_reported_with_the_likely_wiring():
+    rig = Rig(site(40, main={"other_load_a": 20}, meters={"grid": {"circuit": "main"}}))
+    rig.plug("A", Car(phases=1, max_a=16))
+    for _ in range(200):
+        rig.controller.meter_reading("grid", (2, 2 + rig.draw("A"), 2), rig.now)
+        rig.run(1)
+    [alert] = rig.raised("wiring")
+    assert alert.subject == str(ConnectorId("A"))
+    assert "likely wired L2, L3, L1" in alert.message
+
+
+def test_a_right_rotation_is_not_reported():
+    rig = metered()
+    rig.plug("B", Car(phases=1))
+    rig.run(300)
+    rig.unplug("B")
+    rig.run(300)
+    assert rig.raised("wiring") == []
