@@ -1,0 +1,43 @@
+"""What the feeds need of a running site, and what they give it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from csms.feeds.grid_cap import GridCap
+from scheduler.control.views import SiteView
+from scheduler.prices.series import Series
+from scheduler.site.grid import Currents
+
+Clock = Callable[[], float]
+
+
+@dataclass(frozen=True, slots=True)
+class BatteryState:
+    soc_percent: float
+    power_kw: float
+    """Positive while it charges."""
+
+
+class FedSite(Protocol):
+    """Every method is called on the event loop, and must not block."""
+
+    def take_meter_reading(self, meter: str, currents_a: Currents) -> None:
+        """Measured just now, on L1, L2 and L3, with import positive."""
+
+    def take_prices(self, prices: Series) -> None:
+        """In the site's currency, before fees and tax. They go over those known so far."""
+
+    def take_cap(self, cap: GridCap | None) -> None:
+        """`None` lifts the cap."""
+
+    def take_battery_state(self, state: BatteryState) -> None:
+        """Measured just now."""
+
+    def set_alert(self, kind: str, subject: str, message: str | None) -> None:
+        """Raise an alert, or with `None` clear it. The same may be said again and again."""
+
+    def view(self) -> SiteView: ...
+
+    def battery_power_kw(self) -> float:
+        """What the battery should do now: positive to charge, and 0 to rest."""

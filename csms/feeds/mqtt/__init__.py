@@ -1,0 +1,1 @@
+"""One MQTT connection for all sites. Only `link` needs the extra `mqtt`."""

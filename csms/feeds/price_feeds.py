@@ -1,0 +1,93 @@
+"""Keeps a site's prices up to date. Whatever fails here, the cars go on charging."""
+
+import asyncio
+import random
+from collections.abc import Awaitable, Callable
+from datetime import datetime, time, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from csms.feeds.fed_site import Clock, FedSite
+from csms.feeds.markets import FetchError, Markets
+from csms.files.prices_file import in_site_currency, read_prices, wanted_by
+from scheduler.errors import InputError
+from scheduler.site.model import Site
+
+Sleep = Callable[[float], Awaitable[None]]
+
+FIRST_RETRY_S = 60
+POLL_S = 20 * 60
+"""The pace while prices are overdue, which keeps within aWATTar's 100 requests a day."""
+WARN_AHEAD_S = 6 * 3600
+FILE_CHECK_S = 10
+
+_MARKET_CLOCK = ZoneInfo("Europe/Brussels")
+_PUBLISHED = time(13)
+_SPREAD_S = random.uniform(0, 300)
+"""So that not every server asks in the same second."""
+
+
+async def fetch_prices(
+    site: Site, markets: Markets, fed: FedSite, clock: Clock, sleep: Sleep = asyncio.sleep
+) -> None:
+    """Fetch at once, and then each day when the auction's results are due, until cancelled."""
+    if not (site.prices and site.prices.fetch and site.prices.zone):
+        return
+    market, zone = site.prices.fetch, site.prices.zone
+    known_until_s, retry_s = 0.0, FIRST_RETRY_S
+    while True:
+        now = clock()
+        try:
+            file = await markets.fetch(market, zone, _market_time(now, -1), _market_time(now, 2))
+            if file:
+                fed.take_prices(in_site_currency(file, site))
+                known_until_s = max(known_until_s, file.series.spans[-1].end_s)
+            cause, is_urgent = f"No newer prices are published for {zone}.", False
+            wait_s, retry_s = _until_due_s(now, known_until_s), FIRST_RETRY_S
+        except FetchError as error:
+            cause, is_urgent = str(error), error.needs_operator
+            wait_s, retry_s = max(retry_s, error.wait_s), min(2 * retry_s, POLL_S)
+        except InputError as error:
+            cause, is_urgent, wait_s = str(error), True, POLL_S
+        is_urgent |= known_until_s < now + WARN_AHEAD_S
+        message = f"{cause} Charging goes on without them." if is_urgent else None
+        fed.set_alert("prices-missing", market, message)
+        await sleep(wait_s)
+
+
+async def follow_price_file(
+    site: Site, path: Path, fed: FedSite, sleep: Sleep = asyncio.sleep
+) -> None:
+    """Read it at once and whenever it changes, until cancelled. A bad file changes nothing."""
+    read: object = object()
+    while True:
+        if (version := await asyncio.to_thread(_version_of, path)) != read:
+            read = version
+            try:
+                file = await asyncio.to_thread(read_prices, path, wanted_by(site))
+                fed.take_prices(in_site_currency(file, site))
+                fed.set_alert("prices-missing", "file", None)
+            except InputError as error:
+                fed.set_alert("prices-missing", "file", str(error))
+        await sleep(FILE_CHECK_S)
+
+
+def _version_of(path: Path) -> tuple[int, ...] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_mode
+
+
+def _market_time(now: float, days: int, at: time = time.min) -> float:
+    day = datetime.fromtimestamp(now, _MARKET_CLOCK).date() + timedelta(days=days)
+    return datetime.combine(day, at, _MARKET_CLOCK).timestamp()
+
+
+def _until_due_s(now: float, known_until_s: float) -> float:
+    for days in (1, 0):
+        if known_until_s >= _market_time(now, days + 1):
+            due_s = _market_time(now, days, _PUBLISHED) + _SPREAD_S
+            return due_s - now if due_s > now else POLL_S
+    return POLL_S
