@@ -13,7 +13,6 @@ from simulators.faults.sites import random_site
 
 START_S = 1_772_409_600
 """Midnight before 2 March 2026, UTC."""
-DAY_S = 86_400
 
 
 class Trouble(StrEnum):
@@ -67,10 +66,12 @@ class Scenario:
     """No fault lasts beyond this, and no guest comes after it."""
 
 
-def random_scenario(seed: int) -> Scenario:
-    rng, end_s = Random(seed), START_S + DAY_S
+def random_scenario(seed: int, hours: float = 24) -> Scenario:
+    """Fewer hours hold as many rushes and faults, so more of them overlap."""
+    rng, day_s = Random(seed), hours * 3600
+    end_s = START_S + day_s
     site, quirks = random_site(rng)
-    moments = [START_S + rng.uniform(0, DAY_S) for _ in range(8)]
+    moments = [START_S + rng.uniform(0, day_s) for _ in range(8)]
     guests = [
         guest
         for connector in Grid(site).connectors.values()
@@ -79,7 +80,7 @@ def random_scenario(seed: int) -> Scenario:
     moments += [moment for guest in guests for moment in (guest.arrival_s, guest.departure_s)]
     faults = [_fault(rng, site, moments, end_s) for _ in range(rng.randint(10, 40))]
     building = sorted(
-        (START_S + rng.uniform(0, DAY_S), meter.circuit, _building_a(rng, site, meter.circuit))
+        (START_S + rng.uniform(0, day_s), meter.circuit, _building_a(rng, site, meter.circuit))
         for meter in site.meters.values()
         for _ in range(8)
     )

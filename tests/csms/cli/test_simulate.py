@@ -100,7 +100,7 @@ def test_columns_and_date_order_reach_the_reader(simulate, tmp_path):
         (["--trace", "nowhere/t.csv"], "cannot be written"),
         (["--trace", "."], "is a folder"),
         (["--date-order", "dmy"], "Name it with --sessions"),
-        (["--step", "0"], "range"),
+        (["--step", "0"], "--step"),
     ],
 )
 def test_bad_input_is_explained_and_harms_nothing(simulate, tmp_path, flags, cause):

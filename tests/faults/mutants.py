@@ -1,0 +1,35 @@
+"""The real steering with one safety rule taken out from the outside."""
+
+from csms.steering.site_steering import SiteSteering
+
+
+def without_settle_wait(site, now, **options):
+    """It believes that cars follow a cut at once."""
+    control = site.control.model_copy(update={"settle_s": 0})
+    return SiteSteering(site.model_copy(update={"control": control}), now, **options)
+
+
+class WithoutOfflineReserve(SiteSteering):
+    """It gives away the share of a charger whose socket closes."""
+
+    def disconnected(self, charger, now):
+        super().disconnected(charger, now)
+        self.controller.set_in_service(charger, False, now)
+
+
+def without_restart_rule(site, now, *, saved, strategy):
+    """After a restart it has an empty ledger, and books each charger only once it connects."""
+    steering = SiteSteering(site, now, strategy=strategy)
+    for charger in site.chargers if saved else ():
+        steering.controller.set_in_service(charger, False, now)
+    return steering
+
+
+class WithoutWriteAhead(SiteSteering):
+    """What it saves is always one save behind."""
+
+    _behind = None
+
+    def unsaved(self):
+        entries, self._behind = self._behind or {}, super().unsaved()
+        return entries
