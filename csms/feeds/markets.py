@@ -6,6 +6,7 @@ import math
 import re
 from collections import defaultdict
 from datetime import UTC, datetime
+from functools import cache
 
 import httpx
 from pydantic import SecretStr
@@ -32,6 +33,8 @@ _AWATTAR_URLS = {
     "DE-LU": "https://api.awattar.de/v1/marketdata",
 }
 _EMPTY_LIST = re.compile(rb'"data"\s*:\s*\[\s*\]')
+_certificates = cache(httpx.create_ssl_context)
+"""Too slow to load on the event loop."""
 
 
 class MarketSettings(BaseSettings):
@@ -124,8 +127,7 @@ async def _get(name: str, url: str, query: dict[str, str]) -> tuple[httpx.Respon
     """Follows no redirect, which would take the token along."""
     body = bytearray()
     try:
-        # Making a client loads the certificate store, which is too slow for the event loop.
-        client = await asyncio.to_thread(httpx.AsyncClient, timeout=None)
+        client = httpx.AsyncClient(verify=await asyncio.to_thread(_certificates), timeout=None)
         async with asyncio.timeout(TIMEOUT_S), client, client.stream("GET", url, params=query) as r:
             async for chunk in r.aiter_bytes():
                 body += chunk

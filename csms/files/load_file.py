@@ -19,7 +19,7 @@ from scheduler.errors import InputError
 from scheduler.prices.series import Series
 
 _POWER = re.compile(r"(?:real|active)?(?:power|load|pv|target)(kw|w|mw)|realpower")
-_KILOWATTS = {"w": 0.001, "kw": 1, "mw": 1000, None: 1}
+_KILOWATTS = {"w": 0.001, "kw": 1, "mw": 1000}
 
 
 def read_load(path: Path, timezone: str, date_order: DateOrder | None = None) -> Series:
@@ -35,11 +35,12 @@ def read_load(path: Path, timezone: str, date_order: DateOrder | None = None) ->
         )
     position, name = powers[0]
     zone = zone_named(times.timezone or timezone)
-    reader = RowReader(table.source, zone, date_order, is_export=name[0] == "realpower")
+    unit, is_export = name[1] or "kw", name[0] == "realpower"
+    reader = RowReader(table.source, zone, date_order, is_export=is_export, unit=unit)
     series = reader.read([times.timed(row, position) for row in whole_rows(table)])
     if not series:
         raise InputError(f"{table.source}: holds no power.")
-    return series.scaled(_KILOWATTS[name[1]])
+    return series.scaled(_KILOWATTS[unit])
 
 
 def _is_known_column(name: str) -> bool:

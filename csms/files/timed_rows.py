@@ -10,7 +10,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from csms.files.dates import DateOrder, find_date_order, is_time_of_day, read_time
-from csms.files.numbers import decimal_mark, read_number
+from csms.files.numbers import decimal_mark, read_number, split_unit
 from csms.files.table import Row, Table, header_key, is_blank
 from csms.files.text import MEGABYTE, quoted
 from scheduler.errors import InputError
@@ -22,6 +22,7 @@ MAX_ROWS = 400_000
 HOUR_S = 3600
 
 _LARGEST = 1e9
+_SYMBOLS = "€$£ \xa0"
 _START_NAMES = (
     *("start", "startsat", "starttime", "starttimestamp", "startdate", "deliverystart", "from"),
     *("datumvon", "anfang", "mtu", "hourutc", "timeutc", "hour", "datetime", "timestamp", "time"),
@@ -113,9 +114,13 @@ class RowReader:
     """An export has a row at least each hour, so a longer step is a gap. Plain rows just hold."""
     is_small: bool = False
     """Values are far below a thousand, so 1,234 has a decimal comma."""
+    unit: str = ""
+    """The one that a cell may repeat after its number, in lower case."""
 
     def read(self, rows: Sequence[TimedRow]) -> Series:
         """Rows may come in any order, and a blank value is a gap. Raises `InputError`."""
+        # A line with no digit is a row of units, a rule or a footnote.
+        rows = [row for row in rows if re.search(r"\d", row.start + row.value)]
         order = self.date_order or self._find_order(rows)
         steps = self._without_repeats(self._steps(rows, order))
         spans, length_s = [], float(HOUR_S)
@@ -154,15 +159,20 @@ class RowReader:
         return all(later - earlier <= 2 * HOUR_S for earlier, later in pairwise(times_s))
 
     def _steps(self, rows: Sequence[TimedRow], order: DateOrder) -> Iterator[_Step]:
-        mark = decimal_mark(row.value for row in rows)
-        timed = [(self._times(row, row.start, order), row) for row in rows]
+        mark = decimal_mark(row.value.strip(_SYMBOLS) for row in rows)
+        known = {row.start: self._times(row, row.start, order) for row in rows}
+        timed = [(known[row.start], row) for row in rows]
         falls = sum(later[0] < earlier[0] for earlier, later in pairwise(timed))
         seen = set()
         for times_s, row in reversed(timed) if 2 * falls > len(timed) - 1 else timed:
             # The clock shows an autumn hour twice, and the rows come in the order of real time.
             start_s = times_s[-1] if times_s in seen else times_s[0]
             seen.add(times_s)
-            yield _Step(start_s, self._end(row, start_s, order), self._value(row, mark), row)
+            end_s = None
+            if not (is_blank(row.end) or is_time_of_day(row.end)):
+                ends_s = known.get(row.end) or self._times(row, row.end, order)
+                end_s = self._end(row, start_s, ends_s)
+            yield _Step(start_s, end_s, self._value(row, mark), row)
 
     def _without_repeats(self, steps: Iterator[_Step]) -> list[_Step]:
         by_start: dict[float, _Step] = {}
@@ -181,10 +191,8 @@ class RowReader:
         except ValueError as error:
             raise self._error(row, str(error)) from None
 
-    def _end(self, row: TimedRow, start_s: float, order: DateOrder) -> float | None:
-        if is_blank(row.end) or is_time_of_day(row.end):
-            return None
-        end_s = next((s for s in self._times(row, row.end, order) if s > start_s), None)
+    def _end(self, row: TimedRow, start_s: float, ends_s: tuple[float, ...]) -> float | None:
+        end_s = next((time_s for time_s in ends_s if time_s > start_s), None)
         # Publishers misprint the end of the row in which the clock changes.
         if end_s is None and not self._clock_changes_near(start_s):
             raise self._error(row, f"the end {quoted(row.end)} is not after the start")
@@ -193,7 +201,9 @@ class RowReader:
     def _value(self, row: TimedRow, mark: str | None) -> float | None:
         if is_blank(row.value) or row.value.casefold() == "n/e":
             return None
-        number = row.value[:100].strip("€$£' \xa0").replace("−", "-").replace("\xa0", " ")
+        number, unit = split_unit(row.value.strip(_SYMBOLS))
+        if unit not in ("", self.unit):
+            raise self._error(row, f"{quoted(row.value)} is not a number in the column's unit")
         try:
             value = read_number(number, mark or ".,")
         except ValueError as error:

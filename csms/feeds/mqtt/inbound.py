@@ -4,9 +4,9 @@ A retained message may be of any age, so it is never a measurement.
 """
 
 import asyncio
+import re
 from collections import deque
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -27,6 +27,8 @@ SKEW_S = 5
 """Phases that have a topic each make one reading if they come within this time."""
 LONE_PRICE_S = 3600
 PRICE_BACKLOG = 16
+
+_LONE_PRICE = re.compile(rb"\s*-?\d{1,6}(?:\.\d+)?(?:e-\d+)?\s*")
 
 
 class _Part(NamedTuple):
@@ -163,8 +165,7 @@ class PriceTopic:
                     self._health.failed(str(error))
 
     def _prices(self, payload: bytes, is_retained: bool, now: float) -> Series:
-        with suppress(InputError):
-            price = number_at(parse_payload(payload), ".")
-            return Series([] if is_retained else [Span(now, now + LONE_PRICE_S, price)])
+        if _LONE_PRICE.fullmatch(payload):
+            return Series([] if is_retained else [Span(now, now + LONE_PRICE_S, float(payload))])
         file = parse_prices(payload, "the message", wanted_by(self._site), MAX_PAYLOAD_BYTES)
         return in_site_currency(file, self._site)

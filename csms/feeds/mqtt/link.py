@@ -86,7 +86,7 @@ class MqttLink:
 
     async def drained(self) -> None:
         while self.is_connected and (
-            self._unsent or self._is_sending or self._batch or len(self._events)
+            self._has_work.is_set() or self._is_sending or self._batch or len(self._events)
         ):
             self._progressed.clear()
             await self._progressed.wait()

@@ -1,10 +1,9 @@
 """The price documents (type A44) that ENTSO-E's Transparency Platform serves."""
 
-import math
 import re
 from collections.abc import Iterator
 from datetime import UTC
-from itertools import islice, pairwise
+from itertools import pairwise
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from csms.files.dates import DateOrder, read_time
@@ -87,12 +86,13 @@ def _auctions(curves: list[Element]) -> list[Series]:
         omits_repeats = _field(curve, "curveType").upper() == _OMITS_REPEATS
         for period in curve.iterfind("{*}Period"):
             step_s = _resolution_s(period)
-            spans = list(islice(_spans(period, step_s, omits_repeats), room + 1))
-            room -= len(spans)
+            starts_s = _starts_s(period, step_s)
+            room -= len(starts_s)
             auction = ranked.setdefault((_field(curve, _SEQUENCE) or "1", -step_s), {})
             if room < 0 or len(ranked) > _MOST_AUCTIONS:
                 raise ValueError(f"it passes {MAX_ROWS:,} prices or {_MOST_AUCTIONS} auctions")
-            auction |= {span.start_s: span for span in per_kwh(Series(spans), _UNITS[unit])}
+            prices = per_kwh(Series(_spans(period, starts_s, omits_repeats)), _UNITS[unit])
+            auction |= {span.start_s: span for span in prices}
     return [Series(ranked[rank].values()) for rank in sorted(ranked)]
 
 
@@ -103,16 +103,20 @@ def _resolution_s(period: Element) -> int:
     return int(match[1]) * (60 if match[2] == "M" else 3600)
 
 
-def _spans(period: Element, step_s: int, omits_repeats: bool) -> Iterator[Span]:
-    start, end = (_field(period, f"timeInterval/{edge}") for edge in ("start", "end"))
-    start_s, end_s = (read_time(edge, UTC, DateOrder.YMD)[0] for edge in (start, end))
-    positions = math.floor((end_s - start_s) / step_s)
+def _starts_s(period: Element, step_s: int) -> range:
+    edges = (_field(period, f"timeInterval/{edge}") for edge in ("start", "end"))
+    start_s, end_s = (round(read_time(edge, UTC, DateOrder.YMD)[0]) for edge in edges)
+    return range(start_s, end_s - step_s + 1, step_s)
+
+
+def _spans(period: Element, starts_s: range, omits_repeats: bool) -> Iterator[Span]:
     prices = {}
     for point in period.iterfind("{*}Point"):
         position = _field(point, "position")
-        if not re.fullmatch(r"\d{1,9}", position) or not 1 <= int(position) <= positions:
+        if not re.fullmatch(r"\d{1,9}", position) or not 1 <= int(position) <= len(starts_s):
+            start = quoted(_field(period, "timeInterval/start"))
             raise ValueError(f"position {quoted(position)} is not in the period from {start}")
-        prices[int(position)] = read_number(_field(point, "price.amount"), ".,")
-    for first, following in pairwise([*sorted(prices), positions + 1]):
-        for number in range(first, following if omits_repeats else first + 1):
-            yield Span(start_s + (number - 1) * step_s, start_s + number * step_s, prices[first])
+        prices[int(position) - 1] = read_number(_field(point, "price.amount"), ".,")
+    for first, following in pairwise([*sorted(prices), len(starts_s)]):
+        for start_s in starts_s[first : following if omits_repeats else first + 1]:
+            yield Span(start_s, start_s + starts_s.step, prices[first])

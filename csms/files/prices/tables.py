@@ -20,8 +20,8 @@ from csms.files.timed_rows import (
 from scheduler.errors import InputError
 from scheduler.prices.series import Series, Span
 
-PLAIN = "plain"
-
+_PLAIN = "plain"
+_CENTS = 0.01
 _AREA_NAMES = ("area", "pricearea", "zone", "biddingzone")
 _CURRENCY = re.compile(r"(eur|dkk|sek|nok|pln|chf|czk|huf|ron|bgn|gbp|usd)(?:per)?(?:[km]wh)?$")
 _SMARD_ZONES = {
@@ -75,8 +75,9 @@ def read_price_table(table: Table, wanted: Wanted, layout: str | None = None) ->
         zone_named(timezone or wanted.timezone),
         wanted.date_order,
         usual_order=DateOrder.DMY if "sequence" in keys else None,
-        is_export=layout != PLAIN,
+        is_export=layout != _PLAIN,
         is_small=column.factor != PER_MWH,
+        unit="ct" if column.factor == _CENTS else (column.currency or wanted.currency).lower(),
     )
     timed = [times.timed(row, column.position) for row in rows]
     series = per_kwh(reader.read(timed), column.factor)
@@ -102,7 +103,7 @@ def _price_column(position: int, name: str) -> _PriceColumn | None:
         return _PriceColumn(position, PER_MWH, currency, "")
     if "kwh" in key:
         is_cents = re.search("(ct|cents?|ore)(per)?kwh", key)
-        return _PriceColumn(position, 0.01 if is_cents else 1, currency, "")
+        return _PriceColumn(position, _CENTS if is_cents else 1, currency, "")
     return None
 
 
@@ -113,7 +114,7 @@ def _layout(keys: list[str], columns: list[_PriceColumn]) -> str:
         return "ENTSO-E export"
     if "pricearea" in keys:
         return "Energi Data Service"
-    return "aWATTar" if "marketprice" in keys else PLAIN
+    return "aWATTar" if "marketprice" in keys else _PLAIN
 
 
 def _select(
