@@ -1,4 +1,4 @@
-"""The room that is left for the cars that can be steered, and for fallbacks."""
+"""The room that is left for the cars that can be steered."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -36,33 +36,6 @@ def near_capacity(
     return capacity
 
 
-def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
-    """Give each connector its share if there is room for it, and return those that changed.
-
-    The shares all fit together, until a charger is booked for more than its own: one that was
-    never seen, that ignores limits, or that cannot hold a lease.
-    """
-    room, takers = Room(ledger.far.capacity), []
-    for outlet in outlets:
-        if outlet.is_reserved:
-            take(room, ledger.far.load_of(outlet.connector.id))
-        elif outlet.link.is_timed:
-            takers.append(outlet)
-        else:
-            outlet.fallback_a = outlet.share_a
-            min_a = 0 if outlet.link.is_released else outlet.min_a
-            room.take(outlet.any_footprint, _cost_a(outlet, min_a))
-    changed = []
-    for outlet in sorted(takers, key=lambda outlet: (not outlet.lowest_a, not outlet.fallback_a)):
-        footprint, least_a = outlet.any_footprint, standing_a(outlet)
-        room.take(footprint, least_a)
-        fits = room.try_take(footprint, max(0, _cost_a(outlet, 0) - least_a))
-        if outlet.fallback_a != (fallback_a := outlet.share_a if fits else 0):
-            outlet.fallback_a = fallback_a
-            changed.append(outlet)
-    return changed
-
-
 def standing_a(outlet: Outlet) -> float:
     """What a steerable connector holds on to even with no car: a pin, a floor or its release."""
     if outlet.standing.pinned_a is not None:
@@ -79,7 +52,3 @@ def far_footprint(footprint: Footprint, grid: Grid) -> Footprint:
 def take(room: Room, load: Load, offset: int = 0) -> None:
     for index, amount in load.items():
         room.left[index + offset] -= amount
-
-
-def _cost_a(outlet: Outlet, least_a: int) -> float:
-    return outlet.booked_a(outlet.standing, max(outlet.share_a, least_a), as_fallback=True)

@@ -46,7 +46,8 @@ class Committer:
     def next_limit(self, outlet: Outlet, now: float, *, room_is_coming: bool) -> SetLimit | None:
         car = outlet.car
         if car is None or car.target_a is None:
-            return self._standing_limit(outlet, now)
+            is_undecided = outlet.car_slot is outlet.standing and now >= outlet.steered_from_s
+            return None if is_undecided else self._standing_limit(outlet, now)
         slot, target_a = outlet.car_slot, max(car.target_a, outlet.lowest_a)
         is_ready = now >= slot.retry_s
         if is_ready:
@@ -73,7 +74,7 @@ class Committer:
         limit_a = self._highest_a(outlet, target_a)
         may_wait = room_is_coming and now < car.raise_wanted_s + self.patience_s()
         is_trifle = car.limit_a and limit_a - car.limit_a < min(car.slack_a, 2)
-        rides_along = car.limit_a and self._is_due(outlet, slot, now)
+        rides_along = (car.limit_a or slot.possible) and self._is_due(outlet, slot, now)
         is_worth_it = not is_trifle and (limit_a == target_a or not may_wait)
         is_legal = limit_a >= min(target_a, max(outlet.min_a, car.traits.min_a))
         if limit_a > car.limit_a and is_legal and (is_worth_it or rides_along):

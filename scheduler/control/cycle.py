@@ -2,10 +2,10 @@
 
 import math
 
-from scheduler.control.capacity import grant_fallbacks
 from scheduler.control.claims import Round
 from scheduler.control.commit import Committer
 from scheduler.control.contact import check_silence
+from scheduler.control.grants import grant_fallbacks
 from scheduler.control.messages import Command, MakePlan, SetLimit
 from scheduler.control.outlet import Outlet
 from scheduler.control.planner import PATIENCE_S, Planner

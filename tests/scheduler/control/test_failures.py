@@ -210,3 +210,11 @@ def test_release_leaves_plain_limits_that_fit_together():
     rig.run(30)
     assert all(rig.controller.is_handed_back(name) for name in "AB")
     assert {*rig.standing.values(), *rig.limits.values()} == {Schedule.plain(15)}
+
+
+def test_fallbacks_shrink_to_the_minimum_for_a_charger_that_holds_no_lease():
+    rig = Rig(site(32))
+    rig.controller.set_abilities("A", Abilities(timed=False), rig.now)
+    rig.plug("A")
+    rig.run(100)
+    assert (rig.limits["A"], rig.standing["B"].then_a) == (Schedule.plain(25), 6)
