@@ -4,7 +4,7 @@ from csms.steering.link import Link
 from csms.steering.messages import LimitChange
 from csms.steering.profiles import profile_id, purpose_of, set_charging_profile, wording_of
 from csms.steering.scripts import Request, Script, status_of
-from csms.steering.shapes import DEFAULT, MAX, TX, Purpose
+from csms.steering.shapes import DEFAULT, TX, Purpose
 from scheduler.control.messages import Abilities, Outcome, Presence, SetLimit
 
 _REFUSALS = ("rejected", "notsupported", "error")
@@ -37,8 +37,8 @@ def deliver(link: Link, limit: SetLimit, booked_for: Abilities | None) -> Script
     if is_evidence:
         link.dialect.accepted(wording_of(limit, shape))
     link.alert("profiles-refused", None)
-    if not (yield from _clear_earlier_shapes(link, limit.connector.number, shape.purpose, purpose)):
-        return Outcome.UNKNOWN
+    if shape.purpose == DEFAULT and not (yield from clear_own(link, TX, limit.connector.number)):
+        return Outcome.UNKNOWN  # A TxProfile of an earlier shape may still outrank it.
     return Outcome.ACCEPTED
 
 
@@ -75,9 +75,15 @@ def _install(link: Link, limit: SetLimit, purpose: Purpose) -> Script[str]:
     installed[own_id] = limit.session if purpose == TX else None
     if purpose != TX:
         link.standing_a.pop(number, None)
-    status = status_of((yield Request("SetChargingProfile", payload)))
-    if status == "accepted" and purpose != TX:
-        link.standing_a[number] = max(limit.schedule.first_a, limit.schedule.then_a)
+    # A restart must know of a profile under a new id, or it would never be cleared.
+    is_new = not was_installed and purpose != TX and len(installed) > len(link.connectors)
+    status = status_of((yield Request("SetChargingProfile", payload, is_new)))
+    if status == "unsent" and is_new and limit.is_cut:
+        status = status_of((yield Request("SetChargingProfile", payload)))
+    if status == "accepted":
+        installed[own_id] = installed.pop(own_id)
+        if purpose != TX:
+            link.standing_a[number] = max(limit.schedule.first_a, limit.schedule.then_a)
     elif status in _REFUSALS or status == "unsent":
         installed[own_id] = earlier_session
         if not was_installed:
@@ -106,19 +112,3 @@ def _learn_from_refusal(link: Link, wording: str) -> Outcome:
     if verdict != "kept":
         link.announce()
     return Outcome.REWORD if verdict == "stepped down" else Outcome.REFUSED
-
-
-def _clear_earlier_shapes(link: Link, number: int, uses: Purpose, sent: Purpose) -> Script[bool]:
-    """Say whether the limit counts as delivered. If not, the controller sends it again."""
-    if uses == DEFAULT and not (yield from clear_own(link, TX, number)):
-        return False
-    # The rest can only hold a car lower, so a charger that cannot clear them is still steered.
-    rest: tuple[Purpose, ...] = ()
-    if uses == MAX:
-        rest = (TX, DEFAULT)
-    elif sent == DEFAULT or link.controller.has_limits(link.name):
-        rest = (MAX,)
-    for purpose in rest:
-        if not (yield from clear_own(link, purpose, number)) and link.timeouts:
-            return False
-    return True

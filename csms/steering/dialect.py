@@ -74,6 +74,10 @@ class Dialect:
         return self._shape != self._ladder[0]
 
     @property
+    def may_climb_back(self) -> bool:
+        return self._left is not None
+
+    @property
     def pause(self) -> str:
         return self._stated.pause or "zero"
 

@@ -13,6 +13,7 @@ from csms.steering.release import hand_back
 from csms.steering.restart import Restarts
 from csms.steering.scripts import Answer, Job, Rank, Request, Script
 from csms.steering.set_up import SetUp
+from csms.steering.upkeep import clear_leftovers, climb_back_later, has_leftovers
 from scheduler.control.messages import Abilities, Outcome, SetLimit
 from scheduler.site.grid import ConnectorId
 
@@ -21,10 +22,10 @@ _CHORE_TIMEOUT_S = 4
 
 
 class Line:
-    def __init__(self, link: Link, pins: Pins, *, is_steered: bool) -> None:
+    def __init__(self, link: Link, pins: Pins, restarts: Restarts, *, is_steered: bool) -> None:
         self.link = link
         self.pins = pins
-        self.restarts = Restarts(link)
+        self.restarts = restarts
         self.is_connected = False
         self.jobs: list[Job] = []
         self.wake_at = math.inf
@@ -49,6 +50,7 @@ class Line:
         if link.is_adopted or link.is_released or link.abilities:
             link.announce()
         self.watch_pins()
+        self.start(Rank.LEFTOVERS, clear_leftovers(link))
         if link.is_released:
             self.start(Rank.CLEARING, hand_back(link))
             return
@@ -60,15 +62,13 @@ class Line:
                 self.start(Rank.RESTART, self.restarts.watch(connector.id))
 
     def watch_pins(self) -> None:
-        if self.is_connected and not any(job.rank == Rank.PINS for job in self.jobs):
-            self.start(Rank.PINS, self.pins.watch())
+        self._start_once(Rank.PINS, self.pins.watch())
 
     def close(self, now: float) -> None:
         self.drop_jobs(now)
         self.is_connected, self._call = False, None
         self.link.reported.clear()
-        for connector in self.link.connectors:
-            self.restarts.forget(connector.id)
+        self.restarts.doubt()
 
     def drop_jobs(self, now: float) -> None:
         """A call that is out keeps the line until it is reported, but its answer is ignored."""
@@ -92,7 +92,7 @@ class Line:
                 self.open(now, expects_boot=False)
 
     def saved(self) -> dict[str, Any]:
-        return {**self.link.saved(), "pins": self.pins.saved()}
+        return {**self.link.saved(), "pins": self.pins.saved(), "restarts": self.restarts.saved()}
 
     def take_over(self, old: "Line") -> None:
         """Carry on from the line that this one replaces, on the same socket."""
@@ -142,13 +142,20 @@ class Line:
         if job is not None:
             self._advance(job, answer)
 
+    def _start_once(self, rank: Rank, script: Script[None]) -> None:
+        if self.is_connected and not any(job.rank == rank for job in self.jobs):
+            self.start(rank, script)
+
     def _place(self, job: Job, request: Request, now: float) -> Call:
         limit, timeout_s = job.limit, None
         if limit is None:
             patience_s = max(_CHORE_TIMEOUT_S, 2 * self._answer_time_s)
             timeout_s = min(patience_s, self.link.site.control.reply_timeout_s)
-        must_save_first = limit is not None and not limit.is_cut
-        self._call = Call(self.link.name, *request, must_save_first, limit is not None, timeout_s)
+        action, payload, must_save_first = request
+        must_save_first |= limit is not None and not limit.is_cut
+        self._call = Call(
+            self.link.name, action, payload, must_save_first, limit is not None, timeout_s
+        )
         self._caller, self._called_at, self.wake_at, job.has_spoken = job, now, math.inf, True
         return self._call
 
@@ -169,6 +176,10 @@ class Line:
         link = self.link
         outcome = yield from deliver(link, limit, booked_for)
         link.controller.answered(limit, outcome, link.now)
+        if has_leftovers(link):
+            self._start_once(Rank.LEFTOVERS, clear_leftovers(link))
+        if link.dialect.may_climb_back:
+            self._start_once(Rank.CLIMBING, climb_back_later(link))
         if outcome == Outcome.ACCEPTED:
             self.restarts.limit_accepted(limit)
             if (change := change_of(link, limit)) is not None:

@@ -43,7 +43,7 @@ class Link:
         self.dialect = Dialect(self.site.chargers[name], saved.get("dialect"))
         self.clock = ClockWatch(saved.get("clock_error_s", 0.0))
         self.installed: dict[int, str | None] = dict(saved.get("installed", ()))
-        """Our profiles that may be on the charger: the id of each, and its session if any."""
+        """Our profiles that may be on the charger, oldest first: id, and session if any."""
         self.standing_a: dict[int, float] = dict(saved.get("standing_a", ()))
         """By connector, the most that our standing profile allows, where that is certain."""
         self.is_adopted: bool = saved.get("is_adopted", False)

@@ -2,8 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
+from csms.ocpp.values import fold
 from csms.steering.link import Link
+from csms.steering.presence import presence_of
 from csms.steering.scripts import Request, Script
 from scheduler.control.messages import Presence, SetLimit
 from scheduler.site.grid import ConnectorId
@@ -19,15 +22,38 @@ class _Socket:
     """Whether the standing limit lets a new transaction charge."""
     is_held: bool = False
     """The last limit for the transaction was 0."""
+    is_in_doubt: bool = False
+    """We have been out of touch, and no status has yet shown that the car is the same."""
     restarts: int = 0
 
 
 class Restarts:
     """A tag is used again only for the same car, so it is forgotten on any doubt of that."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, saved: list[Any]) -> None:
         self._link = link
         self._sockets = {connector.id: _Socket() for connector in link.connectors}
+        for socket, (tag, is_held) in zip(self._sockets.values(), saved, strict=False):
+            socket.tag, socket.is_held, socket.is_in_doubt = tag, is_held, True
+
+    def saved(self) -> list[Any]:
+        sockets = self._sockets.values() if self._link.dialect.pause == "restart" else ()
+        return [[socket.tag, socket.is_held] for socket in sockets]
+
+    def doubt(self) -> None:
+        for socket in self._sockets.values():
+            socket.is_in_doubt = True
+
+    def presence(self, connector: ConnectorId, status: str) -> Presence:
+        """Take note of a status, and say what it means for a car that may be paused."""
+        socket, presence = self._sockets[connector], presence_of(status)
+        was_in_doubt, socket.is_in_doubt = socket.is_in_doubt, False
+        if fold(status) == "finishing":
+            return Presence.WAITING if self._is_held(connector) else presence
+        is_gone = presence in (Presence.EMPTY, Presence.UNKNOWN)
+        if is_gone or (was_in_doubt and presence == Presence.WAITING):
+            self._forget(connector)
+        return presence
 
     def take_over(self, old: "Restarts") -> None:
         self._sockets = {key: old._sockets.get(key, new) for key, new in self._sockets.items()}
@@ -35,11 +61,12 @@ class Restarts:
     def tag_used(self, connector: ConnectorId, tag: str) -> None:
         socket = self._sockets[connector]
         socket.tag, socket.is_held = tag[:_LONGEST_TAG], socket.is_offered is False
+        socket.is_in_doubt = False
 
-    def forget(self, connector: ConnectorId) -> None:
+    def _forget(self, connector: ConnectorId) -> None:
         self._sockets[connector] = _Socket(is_offered=self._sockets[connector].is_offered)
 
-    def is_held(self, connector: ConnectorId) -> bool:
+    def _is_held(self, connector: ConnectorId) -> bool:
         socket = self._sockets[connector]
         return socket.is_held and socket.tag is not None
 
@@ -75,11 +102,11 @@ class Restarts:
 
     def _is_stopped(self, connector: ConnectorId) -> bool:
         controller = self._link.controller
-        if not self.is_held(connector) or controller.session(connector) is not None:
+        if not self._is_held(connector) or controller.session(connector) is not None:
             return False
         if controller.presence(connector) in (Presence.EMPTY, Presence.UNKNOWN):
-            self.forget(connector)
-        return self.is_held(connector)
+            self._forget(connector)
+        return self._is_held(connector) and not self._sockets[connector].is_in_doubt
 
     def _governs_car(self, limit: SetLimit) -> bool:
         session = self._link.controller.session(limit.connector)

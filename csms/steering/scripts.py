@@ -20,6 +20,7 @@ T = TypeVar("T")
 class Request(NamedTuple):
     action: str
     payload: Payload
+    must_save_first: bool = False
 
 
 Answer = Payload | Failure | None
@@ -33,6 +34,8 @@ class Rank(IntEnum):
     CUT = auto()
     RAISE = auto()
     RESTART = auto()
+    LEFTOVERS = auto()
+    CLIMBING = auto()
     CLEARING = auto()
     SET_UP = auto()
 

@@ -4,17 +4,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from csms.ocpp.values import fold
 from csms.steering.dialect import DialectView
 from csms.steering.line import Line
 from csms.steering.link import Link
 from csms.steering.messages import Call, Failure, LimitChange, Payload, Release
 from csms.steering.pins import Pins, Ticket
-from csms.steering.presence import presence_of
 from csms.steering.release import releases_of
+from csms.steering.restart import Restarts
 from scheduler.control.alerts import Alerts
 from scheduler.control.controller import Controller
-from scheduler.control.messages import Alert, MakePlan, Presence, SetLimit
+from scheduler.control.messages import Alert, MakePlan, SetLimit
 from scheduler.errors import InputError
 from scheduler.site.fallback import fallbacks
 from scheduler.site.grid import ConnectorId
@@ -85,18 +84,15 @@ class SiteSteering:
 
     def status(self, connector: ConnectorId, status: str, now: float) -> None:
         """A StatusNotification. This tells the controller."""
-        line, presence = self._lines[connector.charger], presence_of(status)
+        line = self._use(connector.charger, now)
         line.link.reported.add(connector.number)
-        if fold(status) == "finishing":
-            presence = Presence.WAITING if line.restarts.is_held(connector) else presence
-        elif presence in (Presence.EMPTY, Presence.UNKNOWN):
-            line.restarts.forget(connector)
-        self.controller.status(connector, presence, now)
+        self.controller.status(connector, line.restarts.presence(connector, status), now)
 
     def tag_used(self, connector: ConnectorId, tag: str | None) -> None:
         """The tag that has started a session, for chargers that must be restarted after a pause."""
         if tag:
             self._lines[connector.charger].restarts.tag_used(connector, tag)
+            self._touched.add(connector.charger)
 
     def clock_sample(self, charger: str, charger_time_s: float, now: float) -> float:
         """Learn from a timestamp that may have been queued, and say how many seconds old it is."""
@@ -238,7 +234,8 @@ class SiteSteering:
         pins = Pins(link, saved.get("pins", []))
         link.recover(is_steered=not self.is_off)
         pins.recover()
-        return Line(link, pins, is_steered=not self.is_off)
+        restarts = Restarts(link, saved.get("restarts", []))
+        return Line(link, pins, restarts, is_steered=not self.is_off)
 
     def _use(self, charger: str, now: float) -> Line:
         self._busy[charger] = line = self._lines[charger]

@@ -96,6 +96,19 @@ def test_profiles_of_an_earlier_shape_do_not_outrank_the_new_one(refused, left):
     assert bench.judge.seconds_over == 0
 
 
+def test_a_spell_of_refusals_does_not_cost_the_leases_for_good():
+    bench = Bench(make_site("AB")).run(20).plug("A").run(60)
+    bench.interfere = lambda call: (
+        "error" if call.action.startswith("Clear") else refusing(TX, DEFAULT)(call)
+    )
+    bench.plug("B").run(200)
+    assert bench.steering.dialect("A").purpose == MAX
+    bench.interfere = lambda call: None
+    assert not bench.run(1500).steering.dialect("A").stepped_down
+    assert bench.stack("A") == [(DEFAULT, 4101), (TX, 4201)]
+    assert bench.judge.seconds_over == 0
+
+
 def test_leaving_the_limit_for_the_whole_charger_puts_a_default_in_first():
     bench = Bench(make_site(limit_a=20, dialect={"purpose": MAX})).run(20).plug().run(60)
     offers_a = []
@@ -208,8 +221,11 @@ def taking_turns():
     raise AssertionError("B never got a turn")
 
 
-def test_a_transaction_that_a_pause_ended_is_started_again_when_there_is_room():
+@pytest.mark.parametrize("server_restarts", [False, True])
+def test_a_transaction_that_a_pause_ended_is_started_again_when_there_is_room(server_restarts):
     bench = taking_turns()
+    if server_restarts:
+        bench.restart()
     assert bench.chargers["A"].outlets[0].transaction is None
     bench.chargers["B"].unplug(1, bench.now)
     assert bench.run(60).draw_a("A") >= 6
@@ -222,6 +238,15 @@ def test_a_tag_is_not_used_again_once_its_car_has_left():
     for charger in bench.chargers.values():
         charger.unplug(1, bench.now)
     assert bench.run(300).sent("RemoteStartTransaction") == []
+
+
+def test_a_tag_is_not_used_for_a_car_that_came_while_the_charger_was_away():
+    bench = taking_turns()
+    bench.disconnect("A")
+    for charger in bench.chargers.values():
+        charger.unplug(1, bench.now)
+    bench.plug("A").chargers["A"].outlets[0].tag = None
+    assert bench.connect("A").run(300).sent("RemoteStartTransaction") == []
 
 
 def test_a_reload_leaves_no_alert_standing_for_a_charger_that_is_gone():
