@@ -6,6 +6,12 @@ from typing import Protocol
 STEP_S = 60
 """The longest step over which a curve is taken to be straight."""
 
+STEPS = 24
+"""The pieces into which a need is cut to find how long it takes."""
+
+TRICKLE_W = 500
+"""A curve that ends before the need does would otherwise make the time endless."""
+
 
 class ChargeCurve(Protocol):
     def accepted_w(self, added_kwh: float, /) -> float:
@@ -33,6 +39,10 @@ class Battery:
     v_per_wh: float = 0.06792
     max_v: float = 4.15
 
+    @property
+    def to_full_kwh(self) -> float:
+        return (1 - self.soc) * self.capacity_kwh / self.efficiency
+
     def accepted_w(self, added_kwh: float, /) -> float:
         soc = self.soc + added_kwh * self.efficiency / self.capacity_kwh
         open_circuit_v = self.empty_v + self.v_per_wh * self.cell_wh * soc
@@ -52,3 +62,13 @@ def taken_wh(curve: ChargeCurve, added_wh: float, offered_w: float, duration_s: 
         halfway_wh = held_wh + min(offered_w, curve.accepted_w(held_wh / 1000)) * step_h / 2
         held_wh += min(offered_w, curve.accepted_w(halfway_wh / 1000)) * step_h
     return held_wh - added_wh
+
+
+def seconds_to_take(
+    curve: ChargeCurve, added_wh: float, energy_wh: float, offered_w: float
+) -> float:
+    """How long a car that has had `added_wh` needs for `energy_wh` more."""
+    step_wh = energy_wh / STEPS
+    middles_kwh = ((added_wh + (step + 0.5) * step_wh) / 1000 for step in range(STEPS))
+    powers_w = (min(offered_w, max(TRICKLE_W, curve.accepted_w(kwh))) for kwh in middles_kwh)
+    return sum(step_wh * 3600 / watts for watts in powers_w)

@@ -1,72 +1,105 @@
 """The schedule-guided heuristic, after Frendo (2020).
 
-Each car is *filled* as if it were alone, earliest slot first. Where that overloads a bound, the
-slot is *repaired*: the least urgent cars give up the excess, and it moves to their later slots.
-Since charge only ever moves later, one pass through time does both.
+Each car is *filled* as if it were alone, in the slots that the objective likes best. If these plans
+overload a bound, they are *repaired*: every car gets the share that its urgency earns it, and then
+moves to better slots as far as the others leave room. No objective can therefore cost a car energy
+that charging as soon as possible would have given it.
 """
 
-from scheduler.planning.problem import Plan, Problem
-from scheduler.planning.sweep import Progress, sweep
-from scheduler.site.room import Room
+from dataclasses import replace
 
-LOYALTY_S = 3600
-"""A car at full current keeps it until another has this much less slack, which saves writes."""
+from scheduler.planning.board import Board
+from scheduler.planning.fill import Fill
+from scheduler.planning.follow import follow
+from scheduler.planning.outcome import delivered_kwh
+from scheduler.planning.peak import flatten
+from scheduler.planning.problem import Demand, Plan, Problem
+from scheduler.planning.slot_prices import SlotPrices
+from scheduler.planning.sweep import FULL_WH, Currents, replay, sweep
+from scheduler.planning.urgency import share_by_urgency
 
-PAUSE_SLACK_S = 3600
-"""Only a car with this much slack is paused, and only for a car that has none."""
+ROUNDS = 3
+"""A car that moves frees slots that another may want. Little is left to gain after this."""
 
 
 def heuristic(problem: Problem) -> Plan:
-    return sweep(problem, _share_by_urgency)
+    if not any(map(problem.holds_back, problem.demands)):
+        return sweep(problem, share_by_urgency)
+    return problem.cut(fill_and_repair(problem.to_last_departure()))
 
 
-def _share_by_urgency(cars: list[Progress], room: Room) -> None:
-    queue = sorted(cars, key=_rank)
-    for car in queue:
-        if car.needs_current:
-            car.try_start(room)
-    running = [car for car in queue if car.before_a and car.try_start(room)]
-    for car in running:
-        if not car.demand.traits.can_vary:
-            car.top_up(room)
-    pausable = [car for car in running if _can_spare_time(car)]
-    for car in queue:
-        if not car.amps and not car.before_a and not car.try_start(room) and pausable:
-            _start_in_place_of_another(car, pausable, room)
-        car.top_up(room)
-
-
-def _rank(car: Progress) -> tuple[bool, float]:
-    """Cars below their minimum charge first, then the least slack. Ties keep arrival order."""
-    demand = car.demand
-    short_wh = demand.min_energy_kwh * 1000 - car.delivered_wh
-    slack_s = _slack_s(car, short_wh if short_wh > 0 else car.missing_wh)
-    slack_s = slack_s / demand.priority if slack_s > 0 else slack_s * demand.priority
-    return short_wh <= 0, slack_s - LOYALTY_S * car.before_a / demand.max_a
-
-
-def _slack_s(car: Progress, energy_wh: float) -> float:
-    """How long it can wait and still get this energy at full current."""
-    return car.left_s - energy_wh * 3600 / (car.demand.max_a * car.demand.watts_per_amp)
-
-
-def _can_spare_time(car: Progress) -> bool:
-    return (
-        car.demand.traits.can_pause
-        and car.delivered_wh >= car.demand.min_energy_kwh * 1000
-        and _slack_s(car, car.missing_wh) > PAUSE_SLACK_S
+def fill_and_repair(problem: Problem) -> Currents:
+    """Plan the slots of `problem`, and look no further."""
+    # Those that leave first have the fewest slots to choose from.
+    movers = sorted(
+        (demand for demand in problem.demands if _may_move(problem, demand)),
+        key=lambda demand: demand.departure_s,
     )
+    if problem.goal == "cost" and (plan := _fill_alone(problem, movers)) is not None:
+        return plan
+    plan = flatten(problem, _as_soon) if problem.goal == "peak" else _as_soon(problem)
+    if movers:
+        _move(problem, movers, plan)
+    return plan
 
 
-def _start_in_place_of_another(car: Progress, pausable: list[Progress], room: Room) -> None:
-    """Pause the least urgent car whose minimum makes room, if this one cannot wait any longer."""
-    if _slack_s(car, car.missing_wh) > 0:
-        return
-    for other in reversed(pausable):
-        held_a = other.amps
-        if held_a == other.demand.traits.min_a:
-            other.stop(room)
-            if car.try_start(room):
-                pausable.remove(other)
-                return
-            other.try_start(room)
+def _may_move(problem: Problem, demand: Demand) -> bool:
+    if demand.timing == "at-once" or demand.booked_a or not problem.stay_of(demand):
+        return False
+    if demand.waits_for_surplus or problem.goal == "cost":
+        return True
+    return problem.goal == "imbalance" and len(demand.phases) < 3
+
+
+def _as_soon(problem: Problem) -> Currents:
+    """What each car must have, as early as its booking and the room allow."""
+    if any(demand.is_surplus_only for demand in problem.demands):
+        needs = [replace(demand, energy_kwh=demand.needed_kwh) for demand in problem.demands]
+        problem = replace(problem, demands=needs)
+    booked = {d.id: d.booked_a for d in problem.demands if d.booked_a and d.timing != "at-once"}
+    if booked:
+        return follow(problem, booked, problem.holds_back)
+    return sweep(problem, share_by_urgency)
+
+
+def _fill_alone(problem: Problem, movers: list[Demand]) -> Currents | None:
+    """Each car's own best plan, or `None` unless they all fit together."""
+    moving = {demand.id for demand in movers}
+    others = replace(problem, demands=[d for d in problem.demands if d.id not in moving])
+    if problem.surplus_w or any(demand.booked_a for demand in others.demands):
+        return None
+    plan, empty, board = _as_soon(others), Board(problem), Board(problem)
+    for demand in others.demands:
+        board.put(demand, plan[demand.id])
+    prices = SlotPrices(problem)
+    for demand in movers:
+        currents_a = Fill(empty, demand, prices).best()
+        if currents_a is None or not board.fits(demand, currents_a):
+            return None
+        plan[demand.id] = _trimmed(problem, demand, currents_a)
+        board.put(demand, plan[demand.id])
+    return plan
+
+
+def _move(problem: Problem, movers: list[Demand], plan: Currents) -> None:
+    board, prices = Board(problem), SlotPrices(problem)
+    for demand in problem.demands:
+        board.put(demand, plan[demand.id])
+    for _ in range(ROUNDS):
+        before = dict(plan)
+        for demand in movers:
+            board.lift(demand, plan[demand.id])
+            fill = Fill(board, demand, prices)
+            if (currents_a := fill.best()) is not None:
+                new = {demand.id: _trimmed(problem, demand, currents_a)}
+                had_kwh = min(delivered_kwh(problem, demand, plan), demand.needed_kwh)
+                if delivered_kwh(problem, demand, new) >= had_kwh - FULL_WH / 1000:
+                    plan.update(new)
+            board.put(demand, plan[demand.id])
+        if plan == before:
+            break
+
+
+def _trimmed(problem: Problem, demand: Demand, currents_a: list[int]) -> list[int]:
+    is_exact = demand.curve is None and demand.traits.is_flexible and problem.goal != "imbalance"
+    return currents_a if is_exact else replay(problem, demand, currents_a).currents_a

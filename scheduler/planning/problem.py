@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, Protocol
 
 from scheduler.planning.charge_curve import ChargeCurve
@@ -10,6 +11,9 @@ from scheduler.site.grid import Currents, Footprint
 from scheduler.site.model import MIN_CURRENT_A
 
 SLOT_S = 900
+
+LOOKAHEAD_S = 48 * 3600
+"""How far a strategy looks beyond a short answer. No market names its prices further ahead."""
 
 Objective = Literal["fair-share", "cost", "peak", "imbalance"]
 """What decides when cars charge, once the fuses hold and the needs are met."""
@@ -22,7 +26,7 @@ Timing = Literal["planned", "at-once", "surplus-first", "surplus-only"]
 - `surplus-first`: from surplus, and from the grid as late as still meets its need by departure.
 - `surplus-only`: from surplus, even if it leaves short.
 
-Whatever the timing, `min_energy_kwh` is charged at once.
+Whatever the timing, `min_energy_kwh` waits for neither a price nor the sun.
 """
 
 
@@ -37,6 +41,10 @@ class Traits:
     """It starts even if it is offered nothing at first."""
     can_vary: bool = True
     """It accepts a change of current once it charges."""
+
+    @property
+    def is_flexible(self) -> bool:
+        return self.can_pause and self.can_delay and self.can_vary
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,8 +76,24 @@ class Demand:
     has_started: bool = False
     """It has charged in this session, even if `charging_a` is 0 now."""
 
+    @property
+    def waits_for_surplus(self) -> bool:
+        return self.timing in ("surplus-first", "surplus-only")
 
-@dataclass(frozen=True, slots=True)
+    @property
+    def is_surplus_only(self) -> bool:
+        """A car that cannot follow the sun up and down has to be allowed the grid."""
+        return self.timing == "surplus-only" and self.traits.is_flexible
+
+    @property
+    def needed_kwh(self) -> float:
+        """What it is to get by departure, from the grid if need be."""
+        if self.is_surplus_only:
+            return min(self.min_energy_kwh, self.energy_kwh)
+        return self.energy_kwh
+
+
+@dataclass(frozen=True)
 class Problem:
     """Every series is by slot from `start_s`, and should reach to the last departure.
 
@@ -101,8 +125,10 @@ class Problem:
     """A site peak that is billed anyway, so that the peak objective need not stay under it."""
     other_load_a: Currents = (0.0, 0.0, 0.0)
     """What the rest of the site draws on each phase, for the imbalance objective."""
+    target_w: Sequence[float | None] = ()
+    """What the whole site should draw, for `track`. No target where `None`, and past the end."""
 
-    @property
+    @cached_property
     def goal(self) -> Objective:
         """The objective in force. Cost means nothing without a price or a surplus."""
         if self.objective not in (None, "cost"):
@@ -116,8 +142,12 @@ class Problem:
         If not, a low current or none only means that the room went to others.
         """
         if demand.timing == "planned":
-            return bool(demand.booked_a) or self.goal != "fair-share"
+            return bool(demand.booked_a) or self._has_timing
         return demand.timing != "at-once"
+
+    @cached_property
+    def _has_timing(self) -> bool:
+        return self.goal != "fair-share" or any(watts is not None for watts in self.target_w)
 
     def capacity_in(self, slot: int) -> list[float]:
         capacity = list(self.capacity)
@@ -125,6 +155,30 @@ class Problem:
             if slot < len(rooms):
                 capacity[index] = rooms[slot]
         return capacity
+
+    def stay_of(self, demand: Demand) -> range:
+        """The slots in which the car can charge, if only for a part. None if it wants nothing."""
+        first = max(demand.arrival_s - self.start_s, 0) / self.slot_s
+        end = min((demand.departure_s - self.start_s) / self.slot_s, self.slots)
+        if end - first < 1e-6 or demand.max_a < demand.traits.min_a or demand.energy_kwh <= 0:
+            return range(0)
+        return range(math.floor(first + 1e-7), math.ceil(end - 1e-7))
+
+    def hours_in(self, demand: Demand, slot: int) -> float:
+        """How long the car is there in one slot of its stay."""
+        start_s = self.start_s + slot * self.slot_s
+        end_s = min(start_s + self.slot_s, demand.departure_s)
+        return (end_s - max(start_s, demand.arrival_s)) / 3600
+
+    def to_last_departure(self) -> "Problem":
+        """The same problem, with enough slots to weigh now against later."""
+        last_s = max((demand.departure_s for demand in self.demands), default=self.start_s)
+        slots = math.ceil(min(last_s - self.start_s, LOOKAHEAD_S) / self.slot_s)
+        return replace(self, slots=slots) if slots > self.slots else self
+
+    def cut(self, plan: "Plan") -> "Plan":
+        """A longer plan, as an answer to this problem."""
+        return {name: currents_a[: self.slots] for name, currents_a in plan.items()}
 
 
 Plan = Mapping[str, Sequence[int]]

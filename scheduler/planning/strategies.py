@@ -2,10 +2,16 @@
 
 from scheduler.planning.equal_share import equal_share
 from scheduler.planning.heuristic import heuristic
+from scheduler.planning.optimal import fair, optimal
 from scheduler.planning.problem import Plan, Problem, Strategy
 from scheduler.planning.vet import vet
 
-STRATEGIES: dict[str, Strategy] = {"heuristic": heuristic, "equal-share": equal_share}
+STRATEGIES: dict[str, Strategy] = {
+    "heuristic": heuristic,
+    "equal-share": equal_share,
+    "optimal": optimal,
+    "fair": fair,
+}
 
 
 def make_plan(strategy: str, problem: Problem) -> Plan:

@@ -1,0 +1,162 @@
+"""The best currents for one car, in the room that the others leave."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from itertools import accumulate
+from operator import mul
+
+from scheduler.planning.board import Board, phasor
+from scheduler.planning.problem import Demand
+from scheduler.planning.slot_prices import SlotPrices
+from scheduler.planning.sweep import FULL_WH, Progress
+from scheduler.site.grid import TOLERANCE
+
+SOONER = 1e-7
+"""The worth of charging one slot earlier: only enough to break a tie."""
+
+LEVELS = 6
+"""How many constant currents are tried, from the car's maximum to its minimum."""
+
+
+class Fill:
+    """One car that has been lifted off the board."""
+
+    def __init__(self, board: Board, demand: Demand, prices: SlotPrices) -> None:
+        self._board, self._demand = board, demand
+        problem = board.problem
+        car = Progress(demand, problem)
+        self._stay = stay = car.stay
+        self._grid_prices, self._surplus_price = prices.for_car(demand), prices.surplus
+        self._balances = problem.goal == "imbalance" and not demand.waits_for_surplus
+        self._hours = [problem.slot_s / 3600] * problem.slots
+        for slot in (stay[0], stay[-1]):
+            self._hours[slot] = problem.hours_in(demand, slot)
+        # Needs are counted in amp-hours on offer, of which a car that tapers needs more.
+        self._need_ah, self._urgent_ah = (
+            car.seconds_for(max(0, kwh * 1000 - FULL_WH)) / 3600 * demand.max_a
+            for kwh in (demand.energy_kwh, min(demand.min_energy_kwh, demand.energy_kwh))
+        )
+        self._must_start = car.needs_current or (self._balances and demand.charging_a > 0)
+
+    def best(self) -> list[int] | None:
+        """`None` if there is no way that suits the car's traits."""
+        traits = self._demand.traits
+        if self._balances or not traits.can_vary:
+            return min(self._steady_runs(), key=self.cost, default=None)
+        offers = self._offers()
+        if traits.can_pause:
+            return self._in_order(offers, self._stay[:1] if self._must_start else range(0))
+        return min(self._unbroken_runs(offers), key=self.cost, default=None)
+
+    def cost(self, currents_a: list[int]) -> float:
+        return sum(self._slot_cost(slot, amps) for slot, amps in enumerate(currents_a) if amps)
+
+    def _slot_cost(self, slot: int, amps: int) -> float:
+        if self._balances:
+            before_a = self._board.neutral_a[slot]
+            cost = abs(before_a + amps * phasor(self._demand)) ** 2 - abs(before_a) ** 2
+        else:
+            price = self._grid_prices[slot]
+            own_a = min(amps, self._board.surplus_a(self._demand, slot))
+            # Costs start above zero, so that no run gains by going beyond the need.
+            cost = amps * (price - min(0, self._surplus_price))
+            cost -= own_a * max(0, price - self._surplus_price)
+        return (cost + SOONER * slot * amps) * self._hours[slot]
+
+    def _offers(self) -> list[tuple[int, int]]:
+        """Slots, cheapest first, each with the current up to which its price holds."""
+        demand, prices = self._demand, self._grid_prices
+        min_a = demand.traits.min_a
+        may_buy = not demand.is_surplus_only
+        offers = [(prices[slot], slot, demand.max_a) for slot in self._stay if may_buy]
+        for slot in self._stay[: max(0, len(self._board.problem.surplus_w) - self._stay.start)]:
+            own_a = int(self._board.surplus_a(demand, slot) + TOLERANCE)
+            if own_a >= min_a or (own_a and may_buy):
+                gain = max(0, prices[slot] - self._surplus_price) * min(1, own_a / min_a)
+                offers.append((round(prices[slot] - gain, 9), slot, max(own_a, min_a)))
+        return [(slot, most_a) for _, slot, most_a in sorted(offers)]
+
+    def _in_order(self, offers: Iterable[tuple[int, int]], held: range) -> list[int] | None:
+        """Hold the minimum current in `held`, take the minimum charge at once, then the offers."""
+        demand = self._demand
+        currents_a, min_a = [0] * len(self._hours), demand.traits.min_a
+        for slot in held:
+            if self._board.room_a(demand, slot) < min_a:
+                return None
+            currents_a[slot] = min_a
+        if self._urgent_ah:
+            self._take(currents_a, ((slot, demand.max_a) for slot in self._stay), self._urgent_ah)
+        self._take(currents_a, offers, self._need_ah - self._offered_ah(currents_a))
+        return currents_a
+
+    def _offered_ah(self, currents_a: list[int]) -> float:
+        return float(sum(map(mul, currents_a, self._hours)))
+
+    def _take(
+        self, currents_a: list[int], offers: Iterable[tuple[int, int]], left_ah: float
+    ) -> None:
+        """Add `left_ah` to the currents, or as much of it as the offers allow."""
+        min_a, hours = self._demand.traits.min_a, self._hours
+        raised = []
+        for slot, most_a in offers:
+            if left_ah <= TOLERANCE:
+                break
+            had_a = currents_a[slot]
+            wanted_a = max(min_a, had_a + math.ceil(left_ah / hours[slot] - TOLERANCE))
+            amps = min(wanted_a, most_a, self._board.room_a(self._demand, slot))
+            if amps >= min_a and amps > had_a:
+                currents_a[slot] = amps
+                left_ah -= (amps - had_a) * hours[slot]
+                raised.append((slot, max(had_a, min_a)))
+        # Rounding the last slot up to the minimum is made up for in the dearest of the others.
+        for slot, least_a in reversed(raised):
+            if left_ah < 0 and (spare_a := int(-left_ah / hours[slot] + TOLERANCE)):
+                spare_a = min(spare_a, currents_a[slot] - least_a)
+                currents_a[slot] -= spare_a
+                left_ah += spare_a * hours[slot]
+
+    def _unbroken_runs(self, offers: list[tuple[int, int]]) -> Iterator[list[int]]:
+        """For a car that cannot pause: at least its minimum, up to each time that it might end."""
+        free = self._in_order(offers, range(0)) or []
+        used = [slot for slot, amps in enumerate(free) if amps]
+        if not used:
+            return
+        must_start = self._must_start or self._urgent_ah
+        for start in self._stay[:1] if must_start else used[:: len(used) // 3 + 1]:
+            for end in range(start + 1, self._stay.stop + 1):
+                run = range(start, end)
+                if len(run) * self._demand.max_a * max(self._hours) < self._need_ah:
+                    continue
+                currents_a = self._in_order((o for o in offers if o[0] in run), run)
+                if currents_a is None:
+                    break
+                is_inside = not any(currents_a[end:])
+                if is_inside and self._offered_ah(currents_a) >= self._need_ah - TOLERANCE:
+                    yield currents_a
+                    if max(currents_a) == self._demand.traits.min_a:
+                        break
+
+    def _steady_runs(self) -> Iterator[list[int]]:
+        """For each of a few constant currents, the best time to run at it until the need is met."""
+        demand, stay = self._demand, self._stay
+        min_a, max_a = demand.traits.min_a, demand.max_a
+        levels_a = {max_a - (max_a - min_a) * step // (LEVELS - 1) for step in range(LEVELS)}
+        if demand.charging_a and not demand.traits.can_vary:
+            levels_a = {max(min_a, min(demand.charging_a, max_a))}
+        rooms_a = [self._board.room_a(demand, slot) for slot in stay]
+        hours = [0.0, *accumulate(self._hours[slot] for slot in stay)]
+        starts = range(1 if self._must_start or self._urgent_ah else len(stay))
+        for amps in levels_a:
+            costs = [0.0, *accumulate(self._slot_cost(slot, amps) for slot in stay)]
+            refusals = [0, *accumulate(room_a < amps for room_a in rooms_a)]
+            runs = []
+            for start in starts:
+                end = bisect_left(hours, hours[start] + self._need_ah / amps - TOLERANCE, start + 1)
+                if end < len(hours) and refusals[end] == refusals[start]:
+                    runs.append((costs[end] - costs[start], start, end))
+            if runs:
+                _, start, end = min(runs)
+                currents_a = [0] * len(self._hours)
+                currents_a[stay.start + start : stay.start + end] = [amps] * (end - start)
+                yield currents_a

@@ -1,0 +1,77 @@
+"""What a plan comes to: energy, power, cost and imbalance."""
+
+from scheduler.planning.board import Board
+from scheduler.planning.problem import Demand, Plan, Problem
+from scheduler.planning.slot_prices import SlotPrices
+from scheduler.planning.sweep import FULL_WH, replay
+
+MINIMUM_WEIGHT = 10
+"""A kWh of the minimum charge counts as this many more of the rest."""
+
+
+def delivered_kwh(problem: Problem, demand: Demand, plan: Plan) -> float:
+    """What the car takes: never more than it needs, nor than its curve accepts."""
+    currents_a = plan[demand.id]
+    if demand.curve:
+        energy_wh = replay(problem, demand, currents_a).delivered_wh
+    else:
+        amp_hours = sum(currents_a) * problem.slot_s / 3600
+        stay = problem.stay_of(demand)
+        for slot in {*stay[:1], *stay[-1:]}:
+            amp_hours -= currents_a[slot] * (problem.slot_s / 3600 - problem.hours_in(demand, slot))
+        energy_wh = amp_hours * demand.watts_per_amp
+    return min(energy_wh / 1000, demand.energy_kwh)
+
+
+def meets_all_needs(problem: Problem, plan: Plan) -> bool:
+    return all(
+        delivered_kwh(problem, demand, plan) >= demand.needed_kwh - FULL_WH / 1000
+        for demand in problem.demands
+    )
+
+
+def worth_kwh(problem: Problem, plan: Plan) -> float:
+    """The energy that counts as a need, with more weight on minimum charges and on priority."""
+    worth = 0.0
+    for demand in problem.demands:
+        energy_kwh = min(delivered_kwh(problem, demand, plan), demand.needed_kwh)
+        urgent_kwh = min(energy_kwh, demand.min_energy_kwh)
+        worth += (energy_kwh + MINIMUM_WEIGHT * urgent_kwh) * demand.priority
+    return worth
+
+
+def cars_w(problem: Problem, plan: Plan) -> list[float]:
+    total_w = [0.0] * problem.slots
+    for demand in problem.demands:
+        for slot, amps in enumerate(plan[demand.id]):
+            total_w[slot] += amps * demand.watts_per_amp
+    return total_w
+
+
+def other_load_w(problem: Problem) -> list[float]:
+    """What the grid supplies with no car charging, in every slot. Negative with a surplus."""
+    load_w, surplus_w = problem.other_load_w or [0.0], problem.surplus_w
+    return [
+        load_w[min(slot, len(load_w) - 1)] - (surplus_w[slot] if slot < len(surplus_w) else 0)
+        for slot in range(problem.slots)
+    ]
+
+
+def badness(problem: Problem, plan: Plan) -> float:
+    """How a plan fares by the problem's goal, to compare it with another. Lower is better."""
+    board = Board(problem)
+    for demand in problem.demands:
+        board.put(demand, plan[demand.id])
+    match problem.goal:
+        case "fair-share":
+            return 0
+        case "imbalance":
+            return sum(map(abs, board.neutral_a))
+        case "peak":
+            loads = zip(board.cars_w, other_load_w(problem), strict=True)
+            return max(problem.paid_peak_w, *map(sum, loads))
+        case "cost":
+            prices = SlotPrices(problem)
+            own = zip(prices.grid, board.cars_w, problem.surplus_w, strict=False)
+            saved = sum(max(0, price - prices.surplus) * min(both) for price, *both in own)
+            return sum(p * w for p, w in zip(prices.grid, board.cars_w, strict=True)) - saved
