@@ -1,0 +1,149 @@
+"""The `track` strategy: the site draws its target, as far as the cars and the wiring allow."""
+
+import math
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from scheduler.planning.heuristic import heuristic
+from scheduler.planning.problem import Plan, Problem, Traits
+from scheduler.planning.sweep import FULL_WH, Progress, Slot, sweep
+from scheduler.planning.urgency import (
+    is_below_minimum,
+    share_by_urgency,
+    sort_by_urgency,
+    start_those_that_cannot_wait,
+)
+from scheduler.planning.water_fill import water_fill
+from scheduler.site.grid import TOLERANCE
+from scheduler.tracking.signals import need_for_charge
+
+LOYALTY = 2
+"""A charging car keeps its place until another's need is this many times its own."""
+
+
+def track(problem: Problem) -> Plan:
+    """Urgent cars outrank the target, and the bounds outrank both.
+
+    In a slot with no target, cars take all that fits. With none at all, this is the heuristic.
+    """
+    if all(watts is None for watts in problem.target_w):
+        return heuristic(problem)
+    can_wait_wh = _energy_that_can_wait(problem)
+
+    def share_out(cars: list[Progress], slot: Slot) -> None:
+        sort_by_urgency(cars, slot)
+        start_those_that_cannot_wait(cars, slot)
+        for car in cars:
+            owed_a = _owed_a(car, slot, can_wait_wh[car.demand.id][slot.index + 1])
+            if owed_a and car.try_start(slot):
+                car.top_up(slot, owed_a)
+        _fill_to_target(cars, slot, problem)
+
+    return sweep(problem, share_out)
+
+
+def rest_of_site_w(problem: Problem, slot: int) -> float:
+    """What the site draws with no car charging. Negative while it exports."""
+    loads_w = problem.other_load_w
+    load_w = loads_w[min(slot, len(loads_w) - 1)] if loads_w else 0.0
+    surplus_w = _surplus_w(problem, slot)
+    return -surplus_w if surplus_w > 0 else load_w
+
+
+def weights_of(cars: list[Progress], slot: Slot) -> list[float]:
+    """Each car's need for charge, times its priority."""
+    needed_s = np.array([car.seconds_for(car.missing_wh) for car in cars])
+    arrivals_s = np.array([car.demand.arrival_s for car in cars])
+    departures_s = np.array([car.demand.departure_s for car in cars])
+    step_s = slot.end_s - slot.start_s
+    needs = need_for_charge(
+        needed_s / step_s,
+        (departures_s - np.maximum(arrivals_s, slot.start_s)) / step_s,
+        (departures_s - arrivals_s) / step_s,
+    )
+    return [need * car.demand.priority for need, car in zip(needs.tolist(), cars, strict=True)]
+
+
+def _surplus_w(problem: Problem, slot: int) -> float:
+    return problem.surplus_w[slot] if slot < len(problem.surplus_w) else 0.0
+
+
+def _energy_that_can_wait(problem: Problem) -> dict[str, list[float]]:
+    """What each car is sure to get from each slot on, if all charge as late as they can.
+
+    The published signal calls a car urgent by its own slack alone. Behind a fuse that is too late,
+    since the cars cannot all catch up at once. So this plans backwards from the departures.
+    """
+    problem = problem.to_last_departure()
+    mirror_s = 2 * problem.start_s + problem.slots * problem.slot_s
+    backwards = replace(
+        problem,
+        demands=[
+            replace(
+                demand,
+                arrival_s=mirror_s - demand.departure_s,
+                departure_s=mirror_s - max(demand.arrival_s, problem.start_s),
+                energy_kwh=demand.needed_kwh,
+                min_energy_kwh=0,
+                traits=Traits(demand.traits.min_a),
+                charging_a=0,
+                curve=None,
+            )
+            for demand in problem.demands
+        ],
+        capacity_by_slot={
+            bound: [*rooms, *[problem.capacity[bound]] * problem.slots][: problem.slots][::-1]
+            for bound, rooms in problem.capacity_by_slot.items()
+        },
+    )
+    plan = sweep(backwards, share_by_urgency)
+    can_wait_wh = {}
+    for demand in backwards.demands:
+        energies_wh = (
+            amps and amps * demand.watts_per_amp * backwards.hours_in(demand, slot)
+            for slot, amps in enumerate(plan[demand.id])
+        )
+        can_wait_wh[demand.id] = list(accumulate(energies_wh, initial=0.0))[::-1]
+    return can_wait_wh
+
+
+def _owed_a(car: Progress, slot: Slot, can_wait_wh: float) -> int:
+    """What the car must have in this slot, whatever the target."""
+    demand = car.demand
+    if demand.timing == "at-once" or not demand.traits.can_vary or is_below_minimum(car):
+        return demand.max_a
+    needed_wh = demand.needed_kwh * 1000 - car.delivered_wh
+    if needed_wh <= FULL_WH:
+        return 0
+    if demand.curve and car.seconds_for(needed_wh) > demand.departure_s - slot.end_s:
+        return demand.max_a
+    return max(0, math.ceil((needed_wh - FULL_WH - can_wait_wh) / car.wh_per_amp))
+
+
+def _fill_to_target(cars: list[Progress], slot: Slot, problem: Problem) -> None:
+    """Start the neediest cars at their minimum, then raise them in proportion to their need."""
+    target_w = problem.target_w[slot.index] if slot.index < len(problem.target_w) else None
+    left_w = math.inf if target_w is None else target_w - rest_of_site_w(problem, slot.index)
+    surplus_w = _surplus_w(problem, slot.index)
+    drawn_w = sum(car.amps * car.demand.watts_per_amp for car in cars)
+
+    def try_raise(car: Progress) -> bool:
+        nonlocal drawn_w
+        demand = car.demand
+        more_a = 1 if car.amps else demand.traits.min_a
+        more_w = more_a * demand.watts_per_amp
+        most_w = min(left_w, surplus_w) if demand.waits_for_surplus else left_w
+        if car.amps >= car.wanted_a() or drawn_w + more_w > most_w + TOLERANCE:
+            return False
+        if fits := slot.try_take(demand.footprint, more_a):
+            car.amps += more_a
+            drawn_w += more_w
+        return fits
+
+    weights = dict(zip(cars, weights_of(cars, slot), strict=True))
+    for car in sorted(cars, key=lambda car: -weights[car] * (LOYALTY if car.before_a else 1)):
+        if not car.amps:
+            try_raise(car)
+    water_fill(((car, car.amps, weights[car]) for car in cars if car.amps), try_raise)
