@@ -2,7 +2,7 @@
 
 Each past session votes for its own length and energy. Its weight is greater the closer it began to
 the same time of day, on the same kind of day, and the more recent it is. The driver's own sessions
-soon outvote the site's, which outvote the defaults. Nothing is fitted, so there is nothing to store.
+soon outvote the site's, which outvote the defaults. Nothing is fitted or stored.
 """
 
 from collections.abc import Iterable
