@@ -24,7 +24,8 @@ _KILOWATTS = {"w": 0.001, "kw": 1, "mw": 1000}
 
 def read_load(path: Path, timezone: str, date_order: DateOrder | None = None) -> Series:
     """In kW, with the file's own sign. Raises `InputError`, also if there is no value at all."""
-    table = read_table(read_text(path, max_bytes=MAX_BYTES), _is_known_column, max_rows=MAX_ROWS)
+    text = read_text(path, max_bytes=MAX_BYTES)
+    table = read_table(text, _is_known_column, max_rows=MAX_ROWS)
     times = find_time_columns(table.header)
     names = enumerate(map(header_key, table.header))
     powers = [(position, match) for position, key in names if (match := _POWER.fullmatch(key))]
@@ -36,7 +37,16 @@ def read_load(path: Path, timezone: str, date_order: DateOrder | None = None) ->
     position, name = powers[0]
     zone = zone_named(times.timezone or timezone)
     unit, is_export = name[1] or "kw", name[0] == "realpower"
-    reader = RowReader(table.source, zone, date_order, is_export=is_export, unit=unit)
+    # Spreadsheets separate with semicolons where the comma is taken for decimals.
+    has_semicolons = text.content.count(";") >= len(table.rows)
+    reader = RowReader(
+        table.source,
+        zone,
+        date_order,
+        is_export=is_export,
+        comma_is_decimal=has_semicolons,
+        unit=unit,
+    )
     series = reader.read([times.timed(row, position) for row in whole_rows(table)])
     if not series:
         raise InputError(f"{table.source}: holds no power.")

@@ -86,6 +86,8 @@ def find_time_columns(header: Sequence[str]) -> TimeColumns | None:
 def whole_rows(table: Table) -> Iterator[Row]:
     """Raises `InputError` at a row with more cells than the header, whose values may be shifted."""
     for row in table.rows:
+        if not re.search(r"\d", "".join(row.cells)):
+            continue  # A row of units, a rule or a footnote.
         if len(row.cells) > len(table.header):
             raise InputError(
                 f"{table.source}, {row.place}: has {len(row.cells)} cells, but the header has "
@@ -112,15 +114,13 @@ class RowReader:
     """The publisher's habit, which counts where the dates do not show their order."""
     is_export: bool = False
     """An export has a row at least each hour, so a longer step is a gap. Plain rows just hold."""
-    is_small: bool = False
-    """Values are far below a thousand, so 1,234 has a decimal comma."""
+    comma_is_decimal: bool = False
+    """How to take 1,234 if no other value shows it. Otherwise that is an error."""
     unit: str = ""
     """The one that a cell may repeat after its number, in lower case."""
 
     def read(self, rows: Sequence[TimedRow]) -> Series:
         """Rows may come in any order, and a blank value is a gap. Raises `InputError`."""
-        # A line with no digit is a row of units, a rule or a footnote.
-        rows = [row for row in rows if re.search(r"\d", row.start + row.value)]
         order = self.date_order or self._find_order(rows)
         steps = self._without_repeats(self._steps(rows, order))
         spans, length_s = [], float(HOUR_S)
@@ -208,7 +208,7 @@ class RowReader:
             value = read_number(number, mark or ".,")
         except ValueError as error:
             raise self._error(row, str(error)) from None
-        if mark is None and not self.is_small and value != read_number(number, "."):
+        if mark is None and not self.comma_is_decimal and value != read_number(number, "."):
             cause = f"the comma in {quoted(number)} may mark decimals or thousands"
             raise self._error(row, f"{cause}. Use a decimal point, and do not group digits")
         if abs(value) > _LARGEST:

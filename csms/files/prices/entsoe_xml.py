@@ -50,6 +50,8 @@ def read_entsoe_xml(text: Text, wanted: Wanted) -> PriceFile:
         raise InputError(f"{text.source}: {error}.") from None
 
     series, notes = Series(), set()
+    if len(curves) < len(currencies):
+        notes.add(f"Series in another currency than {quoted(currency)} were left out.")
     for auction in auctions:
         if any(series.mean(span.start_s, span.end_s) is not None for span in auction):
             notes.add(
@@ -57,7 +59,12 @@ def read_entsoe_xml(text: Text, wanted: Wanted) -> PriceFile:
             )
         series = auction.updated(series)
     return PriceFile(
-        text.source, "ENTSO-E XML", series, zone or None, currency or None, notes=tuple(notes)
+        text.source,
+        "ENTSO-E XML",
+        series,
+        zone or None,
+        currency or None,
+        notes=tuple(sorted(notes)),
     )
 
 

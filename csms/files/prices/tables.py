@@ -76,7 +76,7 @@ def read_price_table(table: Table, wanted: Wanted, layout: str | None = None) ->
         wanted.date_order,
         usual_order=DateOrder.DMY if "sequence" in keys else None,
         is_export=layout != _PLAIN,
-        is_small=column.factor != PER_MWH,
+        comma_is_decimal=column.factor != PER_MWH,  # No kWh costs thousands.
         unit="ct" if column.factor == _CENTS else (column.currency or wanted.currency).lower(),
     )
     timed = [times.timed(row, column.position) for row in rows]

@@ -114,6 +114,13 @@ def test_of_overlapping_series_the_coupled_day_ahead_auction_counts(rivals):
     assert {price for *_, price in read(document(*rivals), zone="DE-LU")} == {5}
 
 
+def test_series_in_a_second_currency_are_left_out_with_a_note():
+    text = document(curve({1: 20}).replace("EUR", "PLN"), curve({1: 5}))
+    file = parse_prices(text.encode(), "export", Wanted())
+    assert (file.currency, file.series.spans[0].value) == ("EUR", 0.005)
+    assert "another currency" in file.notes[0]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
