@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from scheduler.control.ledger import Ledger, Load
+from scheduler.control.ledger import Load
 from scheduler.control.outlet import Outlet
 from scheduler.site.grid import Currents, Footprint, Grid
 from scheduler.site.room import Room
