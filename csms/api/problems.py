@@ -80,6 +80,8 @@ async def _refused(request: Request, error: HTTPException) -> JSONResponse:
     detail, headers = error.detail, error.headers
     if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED and (methods := _methods_of(request)):
         detail, headers = f"This path takes {methods}.", {"Allow": methods}
+    elif isinstance(error.__cause__, UnicodeError):
+        detail = "The body is not UTF-8."
     elif detail == HTTPStatus.NOT_FOUND.phrase:
         detail = "There is no such path. /openapi.json lists them."
     return problem(error.status_code, detail, headers=headers)

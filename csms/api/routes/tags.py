@@ -66,11 +66,8 @@ async def get_tag(tag: TagInPath, database: TheDatabase) -> TagView:
 
 
 @router.put("/{tag:path}")
-async def put_tag(
-    tag: TagInPath, database: TheDatabase, settings: TagSettings | None = None
-) -> TagView:
+async def put_tag(tag: TagInPath, settings: TagSettings, database: TheDatabase) -> TagView:
     """Add a tag, or replace all of its settings. Letter case does not matter."""
-    settings = settings or TagSettings()
     stored = Tag(
         tag, expires_s=epoch_s(settings.expires_at), **settings.model_dump(exclude={"expires_at"})
     )

@@ -57,6 +57,8 @@ async def test_health_needs_no_token(server):
         ("PUT /tags/x", '{"expires_at": "2030-01-01T00:00"}', 422, "timezone"),
         ("PUT /tags/x", '{"blocked": tru', 422, "Not valid JSON"),
         ("PUT /tags/x", "[" * 100_000, 400, "body"),
+        ("PUT /tags/x", None, 422, "body"),
+        ("PUT /tags/x", '{"owner": "Zoë"}'.encode("cp1252"), 400, "UTF-8"),
         ("PUT /tags/%20", "{}", 422, "visible"),
         ("PUT /chargers/A/password", '{"password": ""}', 422, "body.password"),
         ("PUT /chargers/A/password", '{"password": "\\ud800"}', 422, "body.password"),

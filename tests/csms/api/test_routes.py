@@ -36,7 +36,6 @@ async def test_json_is_taken_as_curl_sends_it(server):
     form = {"Content-Type": "application/x-www-form-urlencoded"}
     answer = await server.api.put("/tags/curl", content='{"blocked": true}', headers=form)
     assert answer.json()["blocked"] is True
-    assert (await server.api.put("/tags/curl")).json()["blocked"] is False
     await server.api.delete("/tags/curl")
 
 
