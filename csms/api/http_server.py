@@ -38,6 +38,8 @@ async def serving_http(app: ASGIApp, host: str, port: int) -> AsyncIterator[int]
         raise FusewiseError(
             f"Cannot listen for HTTP on {host}:{port}: {cause}. See --http-host and --http-port."
         ) from None
+    # Connections inherit this. Without it an answer's body waits 40 ms behind its headers.
+    listening.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     config = uvicorn.Config(
         app,
         lifespan="off",
