@@ -122,14 +122,17 @@ def generate_fleet(
     mix: Mix = MIXES[2030],
     days: int = 1,
     seed: int = 0,
+    cars_a_day: int | None = None,
 ) -> list[Visit]:
-    """Days of visits in order of arrival, as many as suit the site's number of connectors.
+    """Days of visits in order of arrival, by default as many as suit the site's connectors.
 
     Each car takes a free charger at random, and is turned away if there is none.
     """
     rng, drivers = random.Random(seed), HABITS[habit]
     sockets = _sockets(site)
-    cars = _cars(rng, mix, math.ceil(round(len(sockets) * drivers.cars_per_connector, 6)))
+    if cars_a_day is None:
+        cars_a_day = math.ceil(round(len(sockets) * drivers.cars_per_connector, 6))
+    cars = _cars(rng, mix, cars_a_day)
     free_from_s = [-math.inf] * len(sockets)
     visits: list[Visit] = []
     for day in range(days):

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scheduler.planning.outcome import other_load_w
 from scheduler.planning.problem import Problem
 from scheduler.planning.sweep import Progress, Slot
 from scheduler.tracking.allocation import in_proportion
-from scheduler.tracking.strategy import rest_of_site_w, track, weights_of
+from scheduler.tracking.strategy import track, weights_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,10 +25,12 @@ class Offer:
 
 
 def offer_of(problem: Problem) -> Offer:
+    problem = replace(problem, slots=1)
+
     def power_w(target_w: float) -> float:
-        plan = track(replace(problem, slots=1, target_w=[target_w]))
+        plan = track(replace(problem, target_w=[target_w]))
         cars_w = sum(plan[demand.id][0] * demand.watts_per_amp for demand in problem.demands)
-        return rest_of_site_w(problem, 0) + cars_w
+        return other_load_w(problem)[0] + cars_w
 
     cars = [Progress(demand, problem) for demand in problem.demands if 0 in problem.stay_of(demand)]
     return Offer(power_w(-math.inf), power_w(math.inf), sum(weights_of(cars, Slot(problem, 0))))

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, zip_longest
 
 import numpy as np
 
 from scheduler.planning.heuristic import heuristic
+from scheduler.planning.outcome import other_load_w
 from scheduler.planning.problem import Plan, Problem, Traits
 from scheduler.planning.sweep import FULL_WH, Progress, Slot, sweep
 from scheduler.planning.urgency import (
@@ -31,6 +32,13 @@ def track(problem: Problem) -> Plan:
     if all(watts is None for watts in problem.target_w):
         return heuristic(problem)
     can_wait_wh = _energy_that_can_wait(problem)
+    for_cars_w = [
+        math.inf if target_w is None else target_w - load_w
+        for target_w, load_w in zip_longest(
+            problem.target_w[: problem.slots], other_load_w(problem)
+        )
+    ]
+    surplus_w = [*problem.surplus_w, *[0.0] * problem.slots]
 
     def share_out(cars: list[Progress], slot: Slot) -> None:
         sort_by_urgency(cars, slot)
@@ -39,17 +47,9 @@ def track(problem: Problem) -> Plan:
             owed_a = _owed_a(car, slot, can_wait_wh[car.demand.id][slot.index + 1])
             if owed_a and car.try_start(slot):
                 car.top_up(slot, owed_a)
-        _fill_to_target(cars, slot, problem)
+        _fill_to_target(cars, slot, for_cars_w[slot.index], surplus_w[slot.index])
 
     return sweep(problem, share_out)
-
-
-def rest_of_site_w(problem: Problem, slot: int) -> float:
-    """What the site draws with no car charging. Negative while it exports."""
-    loads_w = problem.other_load_w
-    load_w = loads_w[min(slot, len(loads_w) - 1)] if loads_w else 0.0
-    surplus_w = _surplus_w(problem, slot)
-    return -surplus_w if surplus_w > 0 else load_w
 
 
 def weights_of(cars: list[Progress], slot: Slot) -> list[float]:
@@ -64,10 +64,6 @@ def weights_of(cars: list[Progress], slot: Slot) -> list[float]:
         (departures_s - arrivals_s) / step_s,
     )
     return [need * car.demand.priority for need, car in zip(needs.tolist(), cars, strict=True)]
-
-
-def _surplus_w(problem: Problem, slot: int) -> float:
-    return problem.surplus_w[slot] if slot < len(problem.surplus_w) else 0.0
 
 
 def _energy_that_can_wait(problem: Problem) -> dict[str, list[float]]:
@@ -122,11 +118,8 @@ def _owed_a(car: Progress, slot: Slot, can_wait_wh: float) -> int:
     return max(0, math.ceil((needed_wh - FULL_WH - can_wait_wh) / car.wh_per_amp))
 
 
-def _fill_to_target(cars: list[Progress], slot: Slot, problem: Problem) -> None:
+def _fill_to_target(cars: list[Progress], slot: Slot, target_w: float, surplus_w: float) -> None:
     """Start the neediest cars at their minimum, then raise them in proportion to their need."""
-    target_w = problem.target_w[slot.index] if slot.index < len(problem.target_w) else None
-    left_w = math.inf if target_w is None else target_w - rest_of_site_w(problem, slot.index)
-    surplus_w = _surplus_w(problem, slot.index)
     drawn_w = sum(car.amps * car.demand.watts_per_amp for car in cars)
 
     def try_raise(car: Progress) -> bool:
@@ -134,7 +127,7 @@ def _fill_to_target(cars: list[Progress], slot: Slot, problem: Problem) -> None:
         demand = car.demand
         more_a = 1 if car.amps else demand.traits.min_a
         more_w = more_a * demand.watts_per_amp
-        most_w = min(left_w, surplus_w) if demand.waits_for_surplus else left_w
+        most_w = min(target_w, surplus_w) if demand.waits_for_surplus else target_w
         if car.amps >= car.wanted_a() or drawn_w + more_w > most_w + TOLERANCE:
             return False
         if fits := slot.try_take(demand.footprint, more_a):

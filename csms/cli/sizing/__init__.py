@@ -1,0 +1,1 @@
+"""What `fusewise size` needs beside the search: its processes, tables and chart."""
