@@ -37,7 +37,7 @@ class Fill:
             car.seconds_for(max(0, kwh * 1000 - FULL_WH)) / 3600 * demand.max_a
             for kwh in (demand.energy_kwh, min(demand.min_energy_kwh, demand.energy_kwh))
         )
-        self._must_start = car.needs_current or (self._balances and demand.charging_a > 0)
+        self._must_start = demand.must_start or (self._balances and demand.charging_a > 0)
 
     def best(self) -> list[int] | None:
         """`None` if there is no way that suits the car's traits."""

@@ -7,7 +7,7 @@ from typing import Literal
 
 from scheduler.planning.follow import Guides, follow
 from scheduler.planning.heuristic import fill_and_repair
-from scheduler.planning.outcome import badness, meets_all_needs, worth_kwh
+from scheduler.planning.outcome import badness, broken_traits, meets_all_needs, worth_kwh
 from scheduler.planning.peak import LOSS_KWH, flatten
 from scheduler.planning.problem import Demand, Plan, Problem
 
@@ -45,6 +45,8 @@ def fair(problem: Problem) -> Plan:
 
 def better(problem: Problem, quick: Plan, solved: Plan) -> Plan:
     """Whole amps cost the solver's plan a little, so the heuristic's may be as good."""
+    if broken_traits(problem, solved) > broken_traits(problem, quick):
+        return quick
     quick_kwh, solved_kwh = worth_kwh(problem, quick), worth_kwh(problem, solved)
     is_close = abs(solved_kwh - quick_kwh) <= LOSS_KWH + (
         0 if meets_all_needs(problem, quick) else WORTHWHILE_SHARE * quick_kwh
@@ -72,7 +74,7 @@ def solve(problem: Problem, quick: Plan, answered_slots: int, method: Method) ->
     is_settled = problem.goal == "fair-share" and meets_all_needs(problem, quick)
     if is_settled or not 0 < cells <= MOST_CELLS:
         return None
-    # Only now, since numpy and scipy take longer to import than most commands take to run.
+    # Only now, since no other command should wait for numpy and HiGHS to load.
     from scheduler.planning import stages
     from scheduler.planning.programme import UnsolvedError
     from scheduler.planning.site_model import SiteModel

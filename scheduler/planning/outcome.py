@@ -1,5 +1,7 @@
 """What a plan comes to: energy, power, cost and imbalance."""
 
+from itertools import groupby
+
 from scheduler.planning.board import Board
 from scheduler.planning.problem import Demand, Plan, Problem
 from scheduler.planning.slot_prices import SlotPrices
@@ -38,6 +40,21 @@ def worth_kwh(problem: Problem, plan: Plan) -> float:
         urgent_kwh = min(energy_kwh, demand.min_energy_kwh)
         worth += (energy_kwh + MINIMUM_WEIGHT * urgent_kwh) * demand.priority
     return worth
+
+
+def broken_traits(problem: Problem, plan: Plan) -> int:
+    """How many cars the plan pauses, delays or varies although they do not put up with it."""
+    broken = 0
+    for demand in problem.demands:
+        if not (traits := demand.traits).is_flexible and (stay := problem.stay_of(demand)):
+            currents_a = [demand.charging_a, *plan[demand.id][stay.start : stay.stop]]
+            runs = [set(run) for is_on, run in groupby(currents_a, bool) if is_on]
+            broken += (
+                (not traits.can_pause and len(runs) > 1)
+                or (not traits.can_vary and any(len(run) > 1 for run in runs))
+                or (demand.must_start and not currents_a[1])
+            )
+    return broken
 
 
 def cars_w(problem: Problem, plan: Plan) -> list[float]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from scheduler.planning.outcome import cars_w, other_load_w, worth_kwh
+from scheduler.planning.outcome import broken_traits, cars_w, other_load_w, worth_kwh
 from scheduler.planning.problem import Demand, Problem
 from scheduler.planning.sweep import Currents
 
@@ -18,6 +18,7 @@ def flatten(problem: Problem, plan_under: Callable[[Problem], Currents]) -> Curr
     """Bisect on one more bound, from the peak that is paid for anyway."""
     best = plan_under(problem)
     enough_kwh = worth_kwh(problem, best) - LOSS_KWH
+    least_harm = _harm(problem, best)
     hurried = replace(problem, demands=[d for d in problem.demands if d.timing == "at-once"])
     fixed_w = [a + b for a, b in zip(other_load_w(problem), cars_w(hurried, best), strict=True)]
     high_w = max(a + b for a, b in zip(other_load_w(problem), cars_w(problem, best), strict=True))
@@ -25,12 +26,18 @@ def flatten(problem: Problem, plan_under: Callable[[Problem], Currents]) -> Curr
     while high_w - low_w > PRECISION * abs(high_w) + 1:
         rooms_w = [trial_w - watts for watts in fixed_w]
         plan = plan_under(with_power_bound(problem, rooms_w, lambda d: d.timing != "at-once"))
-        if worth_kwh(problem, plan) >= enough_kwh:
+        if worth_kwh(problem, plan) >= enough_kwh and _harm(problem, plan) <= least_harm:
             best, high_w = plan, trial_w
         else:
             low_w = trial_w
         trial_w = (low_w + high_w) / 2
     return best
+
+
+def _harm(problem: Problem, plan: Currents) -> int:
+    """A lower peak is worth neither a broken trait nor pausing a car that is charging now."""
+    running = (d for d in problem.demands if d.charging_a and not d.waits_for_surplus)
+    return broken_traits(problem, plan) + sum(not plan[demand.id][0] for demand in running)
 
 
 def with_power_bound(

@@ -1,12 +1,11 @@
 """A sparse linear programme, with some whole-number columns, solved by HiGHS in stages.
 
-Importing this module imports numpy and scipy, which takes a moment.
+Importing this module imports numpy and HiGHS, which takes a moment.
 """
 
+import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import csc_array
 
 from scheduler.errors import FusewiseError
 
@@ -53,7 +52,7 @@ class Programme:
         return np.arange(first, first + count)
 
     def add(self, rows: ArrayLike, columns: ArrayLike, factors: ArrayLike = 1.0) -> None:
-        """Add to the matrix. The three are broadcast against each other."""
+        """Fill places in the matrix, each at most once. The three are broadcast against each other."""
         parts = np.broadcast_arrays(rows, columns, factors)
         self._entries.append(tuple(part.ravel() for part in parts))
 
@@ -62,22 +61,21 @@ class Programme:
         costs = np.zeros(len(self.lower))
         for columns, factors in terms:
             costs[columns] += factors
-        rows, columns, factors = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = csc_array((factors, (rows, columns)), shape=(len(self._row_lower), len(costs)))
-        result = milp(
-            costs,
-            integrality=self._is_whole,
-            bounds=Bounds(self.lower, self.upper),
-            constraints=LinearConstraint(matrix, self._row_lower, self._row_upper),
-            options={
-                "time_limit": self._time_limit_s,
-                "mip_rel_gap": GAP,
-                "presolve": self.is_mixed,
-            },
-        )
-        if result.x is None:
-            raise UnsolvedError(result.message)
-        self.values = result.x
+        solver = highspy.Highs()  # type: ignore[no-untyped-call]
+        solver.setOptionValue("output_flag", False)
+        solver.setOptionValue("time_limit", self._time_limit_s)
+        solver.setOptionValue("mip_rel_gap", GAP)
+        # The plain model is built without idle rows, so presolving it would only take time.
+        solver.setOptionValue("presolve", "on" if self.is_mixed else "off")
+        solver.passModel(self._as_highs_model(costs))
+        if self.is_mixed and (known := len(self.values)):
+            solver.setSolution(known, np.arange(known, dtype=np.int32), self.values)
+        solver.run()
+        status = solver.getModelStatus()
+        is_feasible = solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        if status != highspy.HighsModelStatus.kOptimal and not (self.is_mixed and is_feasible):
+            raise UnsolvedError(solver.modelStatusToString(status))
+        self.values = np.array(solver.getSolution().col_value)
 
     def hold(self, terms: Terms, slack: float) -> None:
         """Keep a sum within `slack` of its present value in all later stages."""
@@ -85,3 +83,18 @@ class Programme:
         row = self.rows(1, upper=value + slack)
         for columns, factors in terms:
             self.add(row, columns, factors)
+
+    def _as_highs_model(self, costs: Floats) -> highspy.HighsLp:
+        rows, columns, factors = map(np.concatenate, zip(*self._entries, strict=True))
+        by_column = np.argsort(columns, kind="stable")
+        model = highspy.HighsLp()
+        model.num_col_, model.num_row_ = len(costs), len(self._row_lower)
+        model.col_cost_, model.col_lower_, model.col_upper_ = costs, self.lower, self.upper
+        model.row_lower_, model.row_upper_ = self._row_lower, self._row_upper
+        matrix = model.a_matrix_
+        matrix.start_ = np.searchsorted(columns[by_column], np.arange(len(costs) + 1)).tolist()
+        matrix.index_, matrix.value_ = rows[by_column].tolist(), factors[by_column].tolist()
+        if self.is_mixed:
+            kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+            model.integrality_ = [kinds[is_whole] for is_whole in self._is_whole.tolist()]
+        return model

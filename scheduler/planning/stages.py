@@ -45,7 +45,7 @@ def _kept_a(model: SiteModel, demand: Demand, plan: Plan, *, hurries_minimum: bo
         hurried_kwh = demand.energy_kwh
     if problem.goal == "fair-share" or (problem.goal == "peak" and demand.timing != "at-once"):
         hurried_kwh = 0
-    must_start = not (traits.can_delay or demand.has_started or demand.charging_a)
+    must_start = demand.must_start
     kept_a = [0] * problem.slots
     if traits.can_pause and not (hurried_kwh or must_start):
         return kept_a

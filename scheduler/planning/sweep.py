@@ -1,6 +1,7 @@
 """The walk through time that the built-in strategies share."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from scheduler.planning.charge_curve import seconds_to_take, taken_wh
@@ -28,6 +29,21 @@ class Slot(Room):
         self.cannot_start: set[int] = set()
         self.cannot_raise: set[int] = set()
 
+    def start_all(self, cars: list["Progress"]) -> list["Progress"]:
+        """Give each its minimum, in this order if not all fit. Returns those that have it."""
+        waiting = [car for car in cars if not car.amps]
+        kinds = [car.kind for car in waiting]
+        samples, trial = dict(zip(kinds, waiting, strict=True)), Room(self.left)
+        if all(
+            trial.try_take(samples[kind].demand.footprint, samples[kind].min_a * count)
+            for kind, count in Counter(kinds).items()
+        ):
+            self.left = trial.left
+            for car in waiting:
+                car.amps = car.min_a
+            return cars
+        return [car for car in cars if car.try_start(self)]
+
 
 class Progress:
     """Where one car stands in the slot that is being planned."""
@@ -40,6 +56,7 @@ class Progress:
         "has_started",
         "is_plain",
         "kind",
+        "min_a",
         "missing_wh",
         "rank",
         "stay",
@@ -50,6 +67,7 @@ class Progress:
         self.demand = demand
         self.kind = kind
         """The same for cars with the same footprint and minimum."""
+        self.min_a = demand.traits.min_a
         self.stay = problem.stay_of(demand)
         self.currents_a = [0] * problem.slots
         self.missing_wh = demand.energy_kwh * 1000
@@ -82,7 +100,7 @@ class Progress:
                 amps = self.before_a
             elif demand.curve:
                 amps = self._within_curve(amps)
-        return demand.max_a if amps > demand.max_a else max(demand.traits.min_a, amps)
+        return demand.max_a if amps > demand.max_a else max(self.min_a, amps)
 
     def seconds_for(self, energy_wh: float) -> float:
         """How long this much more takes at full current."""
@@ -97,8 +115,8 @@ class Progress:
             return True
         if self.kind in slot.cannot_start:
             return False
-        if slot.try_take(self.demand.footprint, min_a := self.demand.traits.min_a):
-            self.amps = min_a
+        if slot.try_take(self.demand.footprint, self.min_a):
+            self.amps = self.min_a
             return True
         slot.cannot_start.add(self.kind)
         return False
@@ -116,7 +134,8 @@ class Progress:
                 if left[index] + TOLERANCE < cost:
                     slot.cannot_raise.add(self.kind)
         if more_a > 0:
-            slot.take(footprint, more_a)
+            for index, cost in footprint:
+                left[index] -= cost * more_a
             self.amps += more_a
 
     def stop(self, slot: Slot) -> None:
@@ -132,7 +151,8 @@ class Progress:
     def charge(self, index: int) -> None:
         """Close the slot at `amps`."""
         amps = self.currents_a[index] = self.before_a = self.amps
-        self.amps, self.rank = 0, None
+        self.amps = 0
+        self.rank = None
         if amps:
             self.has_started = True
             if curve := self.demand.curve:

@@ -13,23 +13,21 @@ MOST_RUNS = 200
 
 def add_traits(model: SiteModel, car: int) -> None:
     demand = model.cars[car]
-    has_started = demand.has_started or demand.charging_a > 0
-    must_start = not (demand.traits.can_pause if has_started else demand.traits.can_delay)
     cells = model.cells_of(car)
     model.upper[model.beyond[car]] = demand.max_a * model.kwh_per_amp[cells].max()
     add = _add_switches if demand.traits.can_vary else _add_steady_runs
-    first_slot_on = add(model, car, must_start)
-    if must_start:
+    first_slot_on = add(model, car)
+    if demand.must_start:
         # Soft, since not every minimum need fit. A car that misses its start gets nothing at all.
         missed, row = model.columns(1), model.rows(1, lower=1)
         model.add(row, np.append(first_slot_on, missed))
         model.need.append((missed, model.weights[car] * MINIMUM_WEIGHT * demand.energy_kwh))
 
 
-def _add_steady_runs(model: SiteModel, car: int, must_start: bool) -> Indices:
+def _add_steady_runs(model: SiteModel, car: int) -> Indices:
     """One column for each way to run at a constant current until the need is met."""
     demand, cells = model.cars[car], model.cells_of(car)
-    starts = range(1 if must_start else len(cells))
+    starts = range(1 if demand.must_start else len(cells))
     levels_a = range(demand.max_a, demand.traits.min_a - 1, -1)
     levels_a = levels_a[:: 1 + len(levels_a) * len(starts) // MOST_RUNS]
     if demand.charging_a:
@@ -47,7 +45,7 @@ def _add_steady_runs(model: SiteModel, car: int, must_start: bool) -> Indices:
     return np.asarray(runs[0])
 
 
-def _add_switches(model: SiteModel, car: int, must_start: bool) -> Indices:
+def _add_switches(model: SiteModel, car: int) -> Indices:
     """On or off in each slot, and switched on only once if the car cannot pause."""
     demand, cells = model.cars[car], model.cells_of(car)
     is_on = model.columns(len(cells), upper=1, whole=True)
@@ -58,7 +56,7 @@ def _add_switches(model: SiteModel, car: int, must_start: bool) -> Indices:
         model.add(rows, cells)
         model.add(rows, is_on, -amps)
     if not demand.traits.can_pause:
-        starts = model.columns(len(cells), upper=[1] + [not must_start] * (len(cells) - 1))
+        starts = model.columns(len(cells), upper=[1] + [not demand.must_start] * (len(cells) - 1))
         rises = model.rows(len(cells), upper=0)
         model.add(rises, is_on)
         model.add(rises[1:], is_on[:-1], -1)

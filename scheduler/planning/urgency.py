@@ -22,7 +22,7 @@ _BELOW_MINIMUM_S = -1e11
 def share_by_urgency(cars: list[Progress], slot: Slot) -> None:
     sort_by_urgency(cars, slot)
     start_those_that_cannot_wait(cars, slot)
-    running = [car for car in cars if car.before_a and car.try_start(slot)]
+    running = slot.start_all([car for car in cars if car.before_a])
     for car in running:
         if not car.is_plain and not car.demand.traits.can_vary:
             car.top_up(slot)
