@@ -10,7 +10,6 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import fields
-from functools import partial
 
 from csms.steering.site_steering import SiteSteering
 from simulators.chargers.quirks import Quirks
@@ -18,9 +17,9 @@ from simulators.faults.day import play
 from simulators.faults.scenario import random_scenario
 
 
-def run(seed, hours):
+def run(seed):
     """What went wrong, if anything, and what the day held."""
-    began_s, scenario = time.process_time(), random_scenario(seed, hours)
+    began_s, scenario = time.process_time(), random_scenario(seed)
     held = Counter(
         connectors=sum(charger.connectors for charger in scenario.site.chargers.values()),
         cars=len(scenario.guests),
@@ -37,17 +36,15 @@ def run(seed, hours):
     return (("stranded", verdict.stranded) if verdict.stranded else None), held
 
 
-def survey(seeds, hours, processes):
+def survey(seeds, processes):
     failures, totals = Counter(), Counter()
     with ProcessPoolExecutor(processes) as pool:
-        for seed, (failure, held) in zip(
-            seeds, pool.map(partial(run, hours=hours), seeds, chunksize=10), strict=True
-        ):
+        for seed, (failure, held) in zip(seeds, pool.map(run, seeds, chunksize=10), strict=True):
             totals.update(held)
             if failure:
                 failures[failure[0]] += 1
                 print(f"seed {seed}: {failure[0]}: {failure[1]}", flush=True)
-    print(f"{len(seeds):,} site-days of {hours:g} hours. On average, each held:")
+    print(f"{len(seeds):,} site-days of 24 hours. On average, each held:")
     for name, total in totals.items():
         print(f"  {total / len(seeds):8.1f} {name}")
     print(f"Days with an overload inside the promise: {failures['overload']}")
@@ -56,8 +53,8 @@ def survey(seeds, hours, processes):
     return not failures
 
 
-def show(seed, hours, verbose):
-    scenario = random_scenario(seed, hours)
+def show(seed, verbose):
+    scenario = random_scenario(seed)
     print(scenario.site.model_dump_json(exclude_defaults=True))
     for name, quirks in scenario.quirks.items():
         values = {field.name: getattr(quirks, field.name) for field in fields(Quirks)}
@@ -72,14 +69,13 @@ def show(seed, hours, verbose):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--days", type=int, default=10_000)
-    parser.add_argument("--hours", type=float, default=24, help="a shorter day is a denser one")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--processes", type=int, help="default: one for each core")
     parser.add_argument("--seed", type=int, help="play only this day, and describe its site")
     parser.add_argument("--verbose", action="store_true", help="with --seed: print a timeline")
     args = parser.parse_args()
     if args.seed is not None:
-        is_well = show(args.seed, args.hours, args.verbose)
+        is_well = show(args.seed, args.verbose)
     else:
-        is_well = survey(range(args.first, args.first + args.days), args.hours, args.processes)
+        is_well = survey(range(args.first, args.first + args.days), args.processes)
     sys.exit(0 if is_well else 1)

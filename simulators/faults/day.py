@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 from random import Random
 
+from scheduler.errors import FusewiseError
 from scheduler.site.grid import ConnectorId, Currents, Grid
 from simulators.cars.car import Car
 from simulators.cars.models import DC, MEASURED
@@ -34,8 +35,8 @@ class Verdict:
     timeline: list[str]
 
 
-class _BreachError(Exception):
-    pass
+class BreachError(FusewiseError):
+    """An overload inside the promise."""
 
 
 def play(
@@ -46,7 +47,7 @@ def play(
     try:
         day.run_until(scenario.end_s)
         stranded = day.find_stranded()
-    except _BreachError as breach:
+    except BreachError as breach:
         overload = str(breach)
     return Verdict(scenario.seed, overload, stranded, day.judge.seconds_over, day.timeline.lines)
 
@@ -96,7 +97,7 @@ class Day(World):
         self._is_over = self.judge.is_over
         if self._is_over and (breaches := self._promise.breaches()):
             self.timeline.note("judge", f"OVERLOAD: {breaches[0]}")
-            raise _BreachError(f"{breaches[0]} at {self.now - START_S:.2f} s")
+            raise BreachError(f"{breaches[0]} at {self.now - START_S:.2f} s")
 
     def find_stranded(self) -> str | None:
         """Each car that is left must get energy, and then a new one at each connector in turn."""

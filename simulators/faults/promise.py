@@ -5,7 +5,7 @@ Three things lie outside the promise. Each excuses only its own current: all els
 - A charger that ignores limits.
 - A connector that has yet to take a standing limit from us, or whose charger still holds another
   backend's profile. That is so at first, and again after a reboot that wipes its profiles. The
-  excuse ends as soon as a car could have followed the new limit.
+  excuse ends as soon as the car has followed the new limit.
 - A rise in metered building load, for as long as limits from before it can be in force.
 """
 
@@ -16,9 +16,6 @@ from simulators.chargers.charge_point import ChargePoint
 from simulators.chargers.profiles import TX
 from simulators.judge import Judge, Overload
 from simulators.virtual.world import World
-
-_FALL_S = 2.001
-"""The longest that a simulated car takes to follow a lower limit."""
 
 
 class Promise:
@@ -50,8 +47,9 @@ class Promise:
         for outlet in charger.outlets:
             connector = outlet.connector.id
             if self._excused_until_s[connector] == math.inf and self._is_held(charger, connector):
-                self._excused_until_s[connector] = self._world.now + _FALL_S
-                self._look_again_in(_FALL_S)
+                fall_s = outlet.car.model.fall_s if outlet.car else 0
+                self._excused_until_s[connector] = self._world.now + fall_s
+                self._look_again_in(fall_s)
 
     def breaches(self) -> list[Overload]:
         """What is over right now, even without the currents that are excused."""
@@ -83,4 +81,5 @@ class Promise:
 
     def _look_again_in(self, seconds: float) -> None:
         """The check runs at events, so the end of an excuse has to be one."""
-        self._world.at(self._world.now + seconds, lambda: None)
+        if seconds:
+            self._world.at(self._world.now + seconds, lambda: None)

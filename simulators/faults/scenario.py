@@ -7,12 +7,13 @@ from random import Random
 from scheduler.control.messages import Needs
 from scheduler.site.grid import Connector, ConnectorId, Currents, Grid, per_phase
 from scheduler.site.model import Site
-from simulators.cars.models import DC, I3_PHASE_SWITCH_WH, I3_STANDBY_S, IDEAL, MEASURED, Model
+from simulators.cars.models import DC, I3_PHASE_SWITCH_WH, I3_STANDBY_S, MEASURED, Model
 from simulators.chargers.quirks import Quirks
 from simulators.faults.sites import random_site
 
 START_S = 1_772_409_600
 """Midnight before 2 March 2026, UTC."""
+DAY_S = 86_400
 
 
 class Trouble(StrEnum):
@@ -66,40 +67,38 @@ class Scenario:
     """No fault lasts beyond this, and no guest comes after it."""
 
 
-def random_scenario(seed: int, hours: float = 24) -> Scenario:
-    """Fewer hours hold as many rushes and faults, so more of them overlap."""
-    rng, day_s = Random(seed), hours * 3600
-    end_s = START_S + day_s
+def random_scenario(seed: int) -> Scenario:
+    rng, end_s = Random(seed), START_S + DAY_S
     site, quirks = random_site(rng)
-    moments = [START_S + rng.uniform(0, day_s) for _ in range(8)]
+    moments = [START_S + rng.uniform(0, DAY_S) for _ in range(6)]
     guests = [
         guest
         for connector in Grid(site).connectors.values()
-        for guest in _guests(rng, connector, moments, end_s)
+        for guest in _guests(rng, site, connector, moments)
     ]
     moments += [moment for guest in guests for moment in (guest.arrival_s, guest.departure_s)]
     faults = [_fault(rng, site, moments, end_s) for _ in range(rng.randint(10, 40))]
     building = sorted(
-        (START_S + rng.uniform(0, day_s), meter.circuit, _building_a(rng, site, meter.circuit))
+        (START_S + rng.uniform(0, DAY_S), meter.circuit, _building_a(rng, site, meter.circuit))
         for meter in site.meters.values()
         for _ in range(8)
     )
     return Scenario(seed, site, quirks, guests, faults, building, end_s)
 
 
-def _guests(rng: Random, connector: Connector, rushes: list[float], end_s: float) -> list[Guest]:
+def _guests(rng: Random, site: Site, connector: Connector, rushes: list[float]) -> list[Guest]:
     """Cars come in rushes, since it is when several things happen at once that control fails."""
-    guests, free_s = [], float(START_S)
+    guests, free_s, end_s = [], float(START_S), START_S + DAY_S
     for rush_s in sorted([START_S, *rushes]):
         arrival_s = rush_s + rng.expovariate(1 / rng.choice((3, 60, 900)))
-        if not free_s < arrival_s < end_s or rng.random() < (0.9 if rush_s == START_S else 0.4):
+        if not free_s < arrival_s < end_s or rng.random() < (0.9 if rush_s == START_S else 0.2):
             continue
-        free_s = arrival_s + rng.choice((60, 1800, 7200, 14_400)) * rng.uniform(0.5, 1.5)
-        energy_kwh = rng.choice((0.6, 5, 20, 60)) * rng.uniform(0.5, 1.5)
+        free_s = arrival_s + rng.choice((60, 1800, 7200, 7200, 14_400)) * rng.uniform(0.5, 1.5)
+        energy_kwh = rng.choice((0.6, 5, 60, 60, 60)) * rng.uniform(0.5, 1.5)
         guests.append(
             Guest(
                 connector.id,
-                DC if connector.is_dc else _model(rng),
+                DC if connector.is_dc else _model(rng, site.control.settle_s),
                 energy_kwh,
                 arrival_s,
                 free_s,
@@ -110,8 +109,12 @@ def _guests(rng: Random, connector: Connector, rushes: list[float], end_s: float
     return guests
 
 
-def _model(rng: Random) -> Model:
-    model = rng.choice([*MEASURED.values(), IDEAL])
+def _model(rng: Random, settle_s: float) -> Model:
+    """Half are worse than any measured car: they take all, rise at once and are slow to fall."""
+    if rng.random() < 0.5:
+        fall_s = settle_s * rng.uniform(0, 0.99)
+        return Model("greedy", phases=rng.choice((1, 2, 3, 3, 3)), fall_s=fall_s)
+    model = rng.choice(list(MEASURED.values()))
     if not model.name.startswith("i3"):
         return model
     return replace(

@@ -39,7 +39,7 @@ def random_site(rng: Random) -> tuple[Site, dict[str, Quirks]]:
 def _control(rng: Random) -> Table:
     # Most sites report seldom. That leaves more to go wrong unseen, and makes a day cheap to run.
     meter_interval_s, silence_s, lease_s = rng.choices(
-        [(30, 120, 900), (120, 600, 1800), (600, 1800, 3600), (900, 3600, 7200)], [1, 6, 43, 50]
+        [(30, 120, 900), (120, 600, 1800), (600, 1800, 3600), (900, 3600, 7200)], [1, 4, 35, 60]
     )[0]
     return {
         "strategy": rng.choice(("heuristic", "equal-share")),
@@ -136,7 +136,7 @@ def _size(rng: Random, name: str, site: Table, quirks: dict[str, Quirks]) -> tup
         circuit["other_load_a"] = rng.choice((5, 10, 25))
         other_a += circuit["other_load_a"]
     least_a = other_a + reserved_a + _ONE_CAR_A
-    limits_a = tuple(least_a + rng.choice((0, 0, 5, 12, 20)) for _ in PHASES)
+    limits_a = tuple(least_a + rng.choice((0, 0, 0, 5, 12)) for _ in PHASES)
     circuit["limit_a"] = limits_a if rng.random() < 0.2 else limits_a[0]
     return other_a, reserved_a + _ONE_CAR_A
 

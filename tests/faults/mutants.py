@@ -33,3 +33,20 @@ class WithoutWriteAhead(SiteSteering):
     def unsaved(self):
         entries, self._behind = self._behind or {}, super().unsaved()
         return entries
+
+
+class NeverForgiving(SiteSteering):
+    """Once a charger has let a call time out, it is sent nothing more."""
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self._shunned = set()
+
+    def failed(self, call, failure, now):
+        super().failed(call, failure, now)
+        if failure == "timeout":
+            self._shunned.add(call.charger)
+
+    def step(self, now):
+        commands = super().step(now)
+        return [c for c in commands if getattr(c, "charger", None) not in self._shunned]

@@ -1,0 +1,45 @@
+"""Replay a failing seed with `python benchmarks/faults.py --seed N --verbose`."""
+
+import pytest
+
+from csms.steering.site_steering import SiteSteering
+from simulators.faults.day import play
+from simulators.faults.scenario import random_scenario
+from tests.faults import mutants
+
+DAYS, DAYS_A_CASE = 300, 25
+
+
+@pytest.mark.parametrize("first", range(0, DAYS, DAYS_A_CASE))
+def test_no_day_overloads_inside_the_promise_and_charging_always_recovers(first):
+    verdicts = [play(random_scenario(first + n), SiteSteering) for n in range(DAYS_A_CASE)]
+    assert {v.seed: v.overload or v.stranded for v in verdicts if v.overload or v.stranded} == {}
+
+
+@pytest.mark.parametrize(
+    "mutant",
+    [
+        mutants.without_settle_wait,
+        mutants.WithoutOfflineReserve,
+        mutants.without_restart_rule,
+        mutants.WithoutWriteAhead,
+    ],
+)
+def test_with_a_safety_rule_taken_out_it_finds_an_overload(mutant):
+    def only_the_mutant_overloads(scenario):
+        return play(scenario, mutant).overload and not play(scenario, SiteSteering).overload
+
+    assert any(only_the_mutant_overloads(random_scenario(seed)) for seed in range(DAYS))
+
+
+def test_with_a_controller_that_gives_up_on_a_charger_it_finds_a_stranded_car():
+    assert any(play(random_scenario(seed), mutants.NeverForgiving).stranded for seed in range(20))
+
+
+def test_a_seed_gives_the_same_day_whether_or_not_its_timeline_is_kept():
+    plain, told, again = (
+        play(random_scenario(3), SiteSteering, keep_timeline=keep) for keep in (False, True, True)
+    )
+    assert (plain.timeline, plain.seconds_over) == ([], told.seconds_over)
+    assert told.timeline == again.timeline
+    assert any("TxDefaultProfile" in line for line in told.timeline)
