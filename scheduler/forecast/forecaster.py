@@ -21,6 +21,7 @@ SITE_SESSIONS = 1500
 """How many of the latest sessions are looked at."""
 SITE_VOTERS = 150
 """How many of the site's vote: those most alike."""
+RECENT_S = 30 * DAY_S
 
 FULL_ANCHOR_S = 10 * 3600
 """A stay this long ends by the clock however late it began. A shorter one does so in proportion."""
@@ -76,6 +77,9 @@ class Forecast:
     departure_s: Spread
     energy_kwh: Spread
     """For the whole session."""
+    recent_sessions: int
+    """How many this driver has had within `RECENT_S`."""
+    recently_cut_short: int
 
 
 class Forecaster:
@@ -133,7 +137,8 @@ class Forecaster:
             self._default_energy_kwh * OVERRUN_SHARE,
             np.append(self._was_cut_short[rows], np.zeros_like(_DEFAULT_FACTORS, dtype=np.bool_)),
         )
-        return Forecast(departure, energy)
+        recent = own[self._ends_s[own] > arrival_s - RECENT_S]
+        return Forecast(departure, energy, len(recent), int(self._was_cut_short[recent].sum()))
 
     def _votes(self, own: Rows, site: Rows, wall_s: float, by: Likeness) -> tuple[Rows, Floats]:
         """The sessions that vote, and their votes followed by those of the defaults."""

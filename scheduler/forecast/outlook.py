@@ -1,18 +1,28 @@
-"""What to plan for, when all that is known of a car is a forecast."""
+"""What to plan for, when all that is known of a car is a forecast.
+
+Ranking cars by expected slack alone delivers the most energy, but whoever leaves unexpectedly pays
+for it. A regular driver makes that up on other days and an occasional one cannot, so the occasional
+driver gets a head start, and so does one who was left short lately.
+"""
 
 from dataclasses import dataclass
 from statistics import fmean
 
 from scheduler.forecast.forecaster import Forecast
 
-DEPARTURE_SHARES = (0.05, 0.15, 0.3, 0.5, 0.7)
-"""On the early side: a late guess leaves a driver short, and an early one costs others little."""
+DEPARTURE_SHARES = (0.05, 0.15, 0.3, 0.5, 0.65, 0.85)
 ENERGY_SHARES = (0.1, 0.3, 0.5, 0.7, 0.9)
-ENERGY_TRUST = 0.8
+ENERGY_TRUST = 0.7
 """The need is less sure than the departure, so it has less say in who goes first."""
-EARLY_SHARE = 0.1
-SAFE_SLACK_S = 4 * 3600
-"""A car may wait at 0 A only if it has this long to spare even should it leave early."""
+HEAD_START_S = 5400
+"""For a stranger, and for a driver who is always left short."""
+SHORTEST_S = 1800
+"""A car that is still there is never planned to leave within the next two slots."""
+
+EARLY_SHARE = 0.08
+STRANGER_SLACK_S = 9 * 3600
+REGULAR_SLACK_S = -3600
+"""A car may wait at 0 A only if it would have this long to spare even on leaving early."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,13 +41,17 @@ def outlook(forecast: Forecast, now: float, delivered_kwh: float, full_w: float)
     `full_w` is the most power that it can take. The result ranks cars that compete for room. It is
     no promise, so never hold a car back for a price, or stop it, on the strength of it.
     """
-    departure, energy = forecast.departure_s, forecast.energy_kwh
-    departure_s = fmean([departure.quantile(share, above=now) for share in DEPARTURE_SHARES])
+    departure, energy, kwh_per_s = forecast.departure_s, forecast.energy_kwh, full_w / 3.6e6
+    leaves_s = fmean([departure.quantile(share, above=now) for share in DEPARTURE_SHARES])
     total_kwh = fmean([energy.quantile(share, above=delivered_kwh) for share in ENERGY_SHARES])
+    strangeness = 1 / (1 + forecast.recent_sessions)
+    head_start_s = HEAD_START_S * (1 + forecast.recently_cut_short) * strangeness
+    departure_s = max(leaves_s, now + SHORTEST_S)
+    # A planner ranks by slack. Time that is added to the stay is taken back as energy.
+    ahead_s = head_start_s + departure_s - leaves_s
+    energy_kwh = (total_kwh - delivered_kwh) * ENERGY_TRUST + ahead_s * kwh_per_s
+
+    slack_s = REGULAR_SLACK_S + (STRANGER_SLACK_S - REGULAR_SLACK_S) * strangeness
+    spare_s = departure.quantile(EARLY_SHARE, above=now) - now - slack_s
     missing_kwh = energy.quantile(0.5, above=delivered_kwh) - delivered_kwh
-    spare_s = departure.quantile(EARLY_SHARE, above=now) - now - SAFE_SLACK_S
-    return Outlook(
-        departure_s,
-        (total_kwh - delivered_kwh) * ENERGY_TRUST,
-        can_wait=spare_s * full_w / 3.6e6 > missing_kwh,
-    )
+    return Outlook(departure_s, energy_kwh, can_wait=spare_s * kwh_per_s > missing_kwh)

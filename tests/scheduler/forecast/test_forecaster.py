@@ -159,6 +159,17 @@ def test_an_outlook_always_leaves_time_and_energy_to_plan(hours, delivered_kwh):
 def test_only_a_car_with_hours_to_spare_can_wait():
     made = forecast(stays(range(25), 8, 18), 25, 8)
     assert outlook(made, at(25, 8), 0, 7000).can_wait
-    assert not outlook(made, at(25, 16), 0, 7000).can_wait
-    assert not outlook(made, at(25, 8), 0, 1000).can_wait
+    assert not outlook(made, at(25, 17.9), 0, 7000).can_wait
+    assert not outlook(made, at(25, 8), 0, 500).can_wait
     assert not outlook(forecast([], 25, 8), at(25, 8), 0, 7000).can_wait
+
+
+def test_occasional_drivers_and_those_left_short_get_a_head_start():
+    def latest_start_s(sessions):
+        seen = outlook(forecast(sessions, 70, 8), at(70, 8), 0, 7000)
+        return seen.departure_s - seen.energy_kwh / 7 * HOUR_S
+
+    regular = stays(range(50, 70), 8, 17)
+    slight = [replace(s, energy_kwh=0, was_cut_short=True) for s in regular[::2]] + regular[1::2]
+    assert latest_start_s(stays(range(8, 28), 8, 17)) < latest_start_s(regular) - HOUR_S
+    assert latest_start_s(slight) < latest_start_s(regular) - HOUR_S / 2
