@@ -2,15 +2,28 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from scheduler.control.book import INSTANT_S
 from scheduler.control.expectation import Expectation
-from scheduler.control.messages import Needs
+from scheduler.control.messages import Driver, Needs
+from scheduler.forecast.forecaster import Forecast
+from scheduler.forecast.known_car import Sample
 from scheduler.planning.problem import Traits
 from scheduler.planning.sweep import FULL_WH
 
 TRICKLE_A = 4.0
 """A car that takes less than this wastes much of the minimum that is booked for it."""
+
+
+class Planned(NamedTuple):
+    """What the plan says for one car in the present slot."""
+
+    amps: int
+    is_ceiling: bool
+    """It waits for a better time, and so gets no more even if there is room."""
+    can_wait: bool
+    """If not, it takes turns with a minimum like a car that has no plan."""
 
 
 @dataclass(slots=True)
@@ -24,12 +37,17 @@ class Car:
     traits: Traits = field(default_factory=Traits)
     expectation: Expectation = field(default_factory=Expectation)
     delivered_wh: float = 0
+    soc: float | None = None
+    driver: Driver = field(default_factory=Driver)
+    forecast: Forecast | None = None
+    samples: list[Sample] = field(default_factory=list)
+    was_held_back: bool = False
 
     target_a: int | None = None
     """What the allocator last gave it."""
     blocker: int | None = None
     """The bound that kept it from more."""
-    planned_a: int | None = None
+    planned: Planned | None = None
     slack_a: int = 0
     """A change of limit this small is not worth a write of its own."""
     raise_wanted_s: float | None = None
@@ -58,6 +76,10 @@ class Car:
     @property
     def is_trickling(self) -> bool:
         return (self.expectation.most_a or math.inf) < TRICKLE_A
+
+    @property
+    def wants_energy(self) -> bool:
+        return self.idle_since_s is None and not (self.has_its_energy or self.is_trickling)
 
     @property
     def has_charged(self) -> bool:

@@ -6,7 +6,7 @@ from functools import partial
 
 from scheduler.control.allocator import Claim, Shares, allocate
 from scheduler.control.capacity import far_footprint, standing_a, take
-from scheduler.control.car import Car
+from scheduler.control.car import Car, Planned
 from scheduler.control.ledger import Ledger
 from scheduler.control.outlet import Outlet
 from scheduler.control.steadiness import steady
@@ -32,13 +32,12 @@ class Round:
         uses_leases: Callable[[Outlet], bool],
         now: float,
         *,
-        is_starting_up: bool,
+        is_starting_up: bool = False,
     ) -> None:
         self._grid, self._uses_leases, self._now = grid, uses_leases, now
         self.room = Room([*ledger.near.capacity, *ledger.far.capacity])
         self.steered: list[tuple[Outlet, Car]] = []
-        self.changed: list[Outlet] = []
-        """Those whose target is now another."""
+        self._targets: list[tuple[Outlet, Car, int | None]] = []
         self.next_s = math.inf
         """When the outcome may change although nothing happens."""
         for outlet in outlets:
@@ -55,18 +54,18 @@ class Round:
         """The near rows with no overbooking."""
         spent = self._grid.site.control.overbooking - 1
         rows = zip(self._grid.bounds, self.room.left, strict=False)
-        return [left - spent * bound.rating * (bound.kind == "fuse") for bound, left in rows]
+        return [left - spent * b.rating if b.kind == "fuse" else left for b, left in rows]
 
-    def allocate(self, planned_a: Callable[[Outlet, Car], int | None]) -> None:
+    def allocate(self, planned: Callable[[Outlet, Car], Planned | None]) -> None:
         control, bounds = self._grid.site.control, self._grid.bounds
         entries = []
         for outlet, car in self.steered:
-            car.planned_a = plan_a = planned_a(outlet, car)
+            car.planned = planned(outlet, car)
             can_pause = car.traits.can_pause and not outlet.lowest_a
-            where = place(car, plan_a, can_pause, self._now, control.turn_s)
-            entries.append((where, outlet, car, self._claim(outlet, car, where.rank, plan_a)))
+            where = place(car, can_pause, self._now, control.turn_s)
+            entries.append((where, outlet, car, self._claim(outlet, car, where.rank)))
         entries.sort(key=lambda entry: entry[0][:2])
-        claims = [claim for where, _, _, claim in entries if where.rank is not Rank.ASLEEP]
+        claims = [claim for where, _, _, claim in entries if where.rank < Rank.BIDES_TIME]
 
         draw_room = None
         if control.overbooking > 1:
@@ -81,7 +80,14 @@ class Round:
                 self.next_s = min(self.next_s, where.until_s)
             car.blocker = None if claim.blocker is None else claim.blocker % len(bounds)
             car.slack_a = claim.slack_a
+            car.was_held_back |= claim.limit_a < claim.useful_a or where.rank is Rank.BIDES_TIME
             self._set_target(outlet, car, claim.limit_a)
+
+    def apply(self) -> list[Outlet]:
+        """Give the cars their new targets, and return the outlets that this changed."""
+        for _, car, target_a in self._targets:
+            car.target_a = target_a
+        return [outlet for outlet, _, _ in self._targets]
 
     def _reserve(self, outlet: Outlet, ledger: Ledger, is_starting_up: bool) -> None:
         connector, link, car = outlet.connector.id, outlet.link, outlet.car
@@ -121,7 +127,7 @@ class Round:
         if far_a:
             self.room.take(far_footprint(outlet.any_footprint, self._grid), far_a)
 
-    def _claim(self, outlet: Outlet, car: Car, rank: Rank, planned_a: int | None) -> Claim:
+    def _claim(self, outlet: Outlet, car: Car, rank: Rank) -> Claim:
         slot, expectation = outlet.car_slot, car.expectation
         footprint, is_own = outlet.footprint(slot), slot is outlet.session
         is_leased = self._uses_leases(outlet)
@@ -134,7 +140,10 @@ class Round:
         if rank is Rank.IDLE and is_leased and car.has_charged and outlet.fallback_a >= least_a:
             # At its fallback, a full car needs no lease and so no renewals.
             min_a = useful_a = max_a = max(outlet.fallback_a, WAKING_A * car.needs_higher_minimum)
-        first_a = planned_a or 0
+        first_a = car.planned.amps if car.planned else 0
+        if car.planned and car.planned.is_ceiling:
+            max_a = max(min_a, min(max_a, first_a))
+            useful_a = min(useful_a, max_a)
         if outlet.takes_watts and slot.phases is None:
             first_a = max(first_a, spread_minimum_a(outlet))
         if car.target_a and not car.traits.can_vary:
@@ -153,7 +162,7 @@ class Round:
             max_a,
             rank.tier,
             min(first_a, useful_a),
-            follows_plan=planned_a is not None,
+            follows_plan=car.planned is not None,
             weight=car.needs.priority,
             present_a=car.target_a or 0,
             tried_a=expectation.tried_a if car.traits.can_vary and not car.naps else 0,
@@ -165,8 +174,7 @@ class Round:
 
     def _set_target(self, outlet: Outlet, car: Car, target_a: int | None) -> None:
         if target_a != car.target_a:
-            car.target_a = target_a
-            self.changed.append(outlet)
+            self._targets.append((outlet, car, target_a))
 
 
 def _excess_a(outlet: Outlet, car: Car) -> dict[int, float]:

@@ -5,9 +5,11 @@ from typing import Any
 
 from scheduler.control import contact, observations, replies, report
 from scheduler.control.cycle import Cycle
+from scheduler.control.lessons import Lesson
 from scheduler.control.messages import (
     Abilities,
     Command,
+    Driver,
     MakePlan,
     Needs,
     Outcome,
@@ -20,12 +22,15 @@ from scheduler.control.saved import entries, restore
 from scheduler.control.schedule import Schedule
 from scheduler.control.state import SiteState
 from scheduler.control.views import ConnectorView, SiteView
-from scheduler.planning.problem import Plan, Traits
+from scheduler.energy.supply import Cap
+from scheduler.forecast.forecaster import Forecaster
+from scheduler.planning.problem import Plan, Problem, Traits
+from scheduler.prices.series import Series
 from scheduler.site.grid import ConnectorId, Currents
 from scheduler.site.model import Site
 
 UNSENT_RETRY_S = 1.0
-_NO_NEEDS, _USUAL_TRAITS = Needs(), Traits()
+_NO_NEEDS, _USUAL_TRAITS, _NOBODY = Needs(), Traits(), Driver()
 
 
 class Controller:
@@ -45,7 +50,7 @@ class Controller:
         strategy: str | None = None,
     ) -> None:
         self.site, self.strategy = site, strategy or site.control.strategy
-        self._state = state = SiteState(site, now)
+        self._state = state = SiteState(site, self.strategy, now)
         self.grid = state.grid
         if saved:
             restore(state, saved, now)
@@ -139,15 +144,16 @@ class Controller:
         now: float,
         needs: Needs = _NO_NEEDS,
         traits: Traits = _USUAL_TRAITS,
+        driver: Driver = _NOBODY,
     ) -> None:
         """The same `session` again keeps all that was learnt."""
         outlet = self._state.outlets[connector]
-        observations.see_start(self._state, outlet, session, needs, traits, now)
+        observations.see_start(self._state, outlet, session, needs, traits, driver, now)
 
     def set_needs(self, connector: ConnectorId, needs: Needs, now: float) -> None:
         car = self._state.outlets[connector].car
         if car and car.session:
-            self.started(connector, car.session, now, needs, car.traits)
+            self.started(connector, car.session, now, needs, car.traits, car.driver)
 
     def reading(self, connector: ConnectorId, reading: Reading, now: float) -> None:
         observations.see_reading(self._state, self._state.outlets[connector], reading, now)
@@ -158,8 +164,54 @@ class Controller:
     def meter_reading(self, meter: str, currents_a: Currents, now: float) -> None:
         """All that flows through the meter's circuit, by grid phase, import positive."""
         self._state.meters.see(meter, currents_a, now)
-        self._state.needs_capacity = True
-        self._state.wake(now)
+        self._state.reconsider(now)
+
+    # Prices, power and history
+
+    def set_prices(self, market: Series, now: float) -> None:
+        """All that is known, in the site's currency before fees and tax."""
+        self._state.surroundings.market = market
+        self._state.reallocate(now)
+
+    def set_target(self, target_kw: Series, now: float) -> None:
+        """What the whole site should draw under the `track` strategy."""
+        self._state.surroundings.target_kw = target_kw
+        self._state.reallocate(now)
+
+    def set_cap(self, source: str, cap: Cap | None, now: float) -> None:
+        """Limit the chargers' total power. Each source has one cap, and the lowest holds."""
+        caps = self._state.supply.caps
+        caps.pop(source, None)
+        if cap:
+            caps[source] = cap
+        self._state.reconsider(now)
+        self._state.reallocate(now)
+
+    def battery_state(self, soc_percent: float, power_kw: float, now: float) -> None:
+        """Power is positive while it charges."""
+        if storage := self._state.supply.storage:
+            storage.see(soc_percent, power_kw * 1000, now)
+            self._state.reconsider(now)
+
+    @property
+    def battery_power_kw(self) -> float:
+        """What the battery should do. It rests whenever its state or the grid meter is stale."""
+        storage = self._state.supply.storage
+        return storage.command_w / 1000 if storage else 0
+
+    def set_forecaster(self, forecaster: Forecaster | None, now: float) -> None:
+        """For the cars that come from now on, and those present that have no forecast yet."""
+        self._state.forecaster = forecaster
+        for outlet in self._state.outlets.values():
+            if (car := outlet.car) and forecaster and car.session and car.forecast is None:
+                car.forecast = forecaster.forecast(car.driver.tag, car.arrived_s)
+        self._state.reallocate(now)
+
+    def lessons(self) -> list[Lesson]:
+        """From the sessions that have ended since last asked."""
+        lessons = list(self._state.lessons)
+        self._state.lessons.clear()
+        return lessons
 
     # Answers to commands
 
@@ -199,7 +251,7 @@ class Controller:
         return self._state.outlets[connector].presence
 
     def reason(self, connector: ConnectorId) -> str:
-        return reason(self._state.outlets[connector], is_off=self.strategy == "off")
+        return reason(self._state, self._state.outlets[connector], is_off=self.strategy == "off")
 
     def connector_view(self, connector: ConnectorId, now: float) -> ConnectorView:
         outlet = self._state.outlets[connector]
@@ -207,6 +259,10 @@ class Controller:
 
     def view(self, now: float) -> SiteView:
         return report.site_view(self._state, self.strategy, now)
+
+    def problem(self, now: float) -> Problem:
+        """What a strategy would be asked now. A demand's id is its session."""
+        return self._cycle.problem(now)
 
     def unsaved(self) -> dict[str, Any]:
         """The JSON entries that have changed since last asked."""

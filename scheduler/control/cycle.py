@@ -11,13 +11,14 @@ from scheduler.control.outlet import Outlet
 from scheduler.control.planner import PATIENCE_S, Planner
 from scheduler.control.replies import note_sent
 from scheduler.control.state import SiteState
+from scheduler.planning.problem import Problem
 
 
 class Cycle:
     def __init__(self, state: SiteState, strategy: str, starting_up_until_s: float) -> None:
         self._state, self._is_off = state, strategy == "off"
         self._starting_up_until_s = starting_up_until_s
-        self.planner = Planner(strategy)
+        self.planner = Planner(strategy, state.surroundings)
         has_fallback = any(outlet.share_a for outlet in state.outlets.values())
         leases_help = has_fallback or bool(state.grid.site.meters)
         self.committer = Committer(state.ledger, state.control, leases_help=leases_help)
@@ -35,9 +36,16 @@ class Cycle:
             commands += self._commit(now)
             commit_s = self._next_commit_s(now)
         due_s = min([outlet.due_s for outlet in state.outlets.values()], default=math.inf)
-        timers_s = (state.allocate_s, state.silence_check_s, state.meters.due_s)
+        timers_s = (state.allocate_s, state.silence_check_s, state.meters.due_s, state.supply.due_s)
         state.wake_s = min(due_s, commit_s, *timers_s)
         return commands + list(state.alerts.drain())
+
+    def problem(self, now: float) -> Problem:
+        state = self._state
+        round_ = Round(
+            state.grid, state.ledger, state.outlets.values(), self.committer.uses_leases, now
+        )
+        return self.planner.problem(round_.steered, round_.drawable(), now)
 
     def _let_time_pass(self, now: float) -> None:
         state = self._state
@@ -48,7 +56,11 @@ class Cycle:
         if now >= state.meters.due_s:
             state.meters.tick(now)
             state.needs_capacity = True
-        if state.needs_capacity:
+        if (
+            state.needs_capacity
+            or now >= state.supply.due_s
+            or (now >= state.allocate_s and state.supply.peak)
+        ):
             state.update_capacity(now)
 
     def _allocate(self, now: float) -> MakePlan | None:
@@ -70,13 +82,13 @@ class Cycle:
         if planner.is_awaited(now) and not state.ledger.near.is_overbooked:
             state.allocate_s = now + PATIENCE_S
         else:
-            round_.allocate(lambda outlet, car: planner.planned_a(outlet, car, now))
+            round_.allocate(lambda outlet, car: planner.planned(outlet, car, now))
             start_up_s = self._starting_up_until_s if is_starting_up else math.inf
             state.allocated_s, state.allocate_s = (
                 now,
                 min(round_.next_s, planner.next_s, start_up_s),
             )
-        for outlet in round_.changed:
+        for outlet in round_.apply():
             state.open[outlet] = None
             self._report_pause(outlet)
         return request

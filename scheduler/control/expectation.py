@@ -55,6 +55,7 @@ class Expectation:
     """The most that the car takes at present, if that is less than it was offered."""
     tried_a: int = 0
     """The highest limit at which `most_a` was seen to hold."""
+    highest_a: float = 0
     _rows: dict[int, tuple[float, float]] = field(default_factory=dict)
     _seen: set[int] = field(default_factory=set)
     _drawing_since_s: float | None = None
@@ -81,6 +82,7 @@ class Expectation:
         if self.most_a is not None and draw_a > self.most_a + CLIMB_A:
             self.most_a, self.tried_a, changed = None, 0, True
         if is_warm or draw_a >= limit_a - JITTER_A:
+            self.highest_a = max(self.highest_a, draw_a)
             changed |= self._deduce_maximum(limit_a, draw_a)
             changed |= self._memorise(limit_a, draw_a, now)
         return changed

@@ -17,7 +17,7 @@ def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
 
     Everyone's minimum comes first, then the limits of chargers without leases, then full shares.
     """
-    room, leased, plain = Room(ledger.far.capacity), [], []
+    room, leased, plain = Room(ledger.far.capacity), list[Outlet](), list[Outlet]()
     for outlet in outlets:
         if outlet.is_reserved:
             take(room, ledger.far.load_of(outlet.connector.id))

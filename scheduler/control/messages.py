@@ -5,6 +5,8 @@ from enum import Enum, auto
 from typing import Literal
 
 from scheduler.control.schedule import Schedule
+from scheduler.forecast.known_car import KnownCar
+from scheduler.planning.day_ahead import BookedPlan
 from scheduler.planning.problem import Problem
 from scheduler.site.grid import ConnectorId
 from scheduler.site.model import MIN_CURRENT_A
@@ -50,6 +52,20 @@ class Needs:
     energy_kwh: float | None = None
     min_energy_kwh: float | None = None
     priority: float = 1.0
+    charge_now: bool = False
+    """It waits for neither a price nor the sun."""
+    capacity_kwh: float | None = None
+    arrival_soc: float | None = None
+    """Its state of charge at the start of the session, from 0 to 1."""
+    booked: BookedPlan | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Driver:
+    """Who has come, if we may learn from them, and what earlier sessions showed of their car."""
+
+    tag: str | None = None
+    car: KnownCar | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +76,8 @@ class Reading:
     """On each of the connector's terminals, and for DC on the grid side."""
     energy_wh: float | None = None
     """Delivered in this session so far."""
+    soc: float | None = None
+    """From 0 to 1."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

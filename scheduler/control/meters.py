@@ -7,6 +7,7 @@ from scheduler.control.alerts import Alerts
 from scheduler.control.other_load import OtherLoad
 from scheduler.control.outlet import Outlet
 from scheduler.control.rotation import Finding, RotationCheck
+from scheduler.energy.supply import Metered
 from scheduler.site.grid import Currents, Grid
 
 
@@ -30,6 +31,15 @@ class Meters:
         return {meters[name].circuit: load.amps for name, load in self._loads.items() if load.amps}
 
     @property
+    def at_the_grid(self) -> Metered | None:
+        """`None` without a fresh meter on the main circuit."""
+        load = self._loads.get(self._site.grid_meter or "")
+        if load is None or load.amps is None:
+            return None
+        volts = self._site.voltage
+        return Metered(sum(load.meter_a) * volts, load.net_a * volts, load.read_s)
+
+    @property
     def due_s(self) -> float:
         loads = (load for name, load in self._loads.items() if name not in self._stale)
         return min((load.due_s for load in loads), default=math.inf)
@@ -47,7 +57,7 @@ class Meters:
     def restore(self, name: str, amps: Currents, read_s: float, now: float) -> None:
         load = self._loads.get(name)
         if load and 0 <= now - read_s < load.stale_s:
-            load.amps, load.read_s = amps, read_s
+            load.amps, load.meter_a, load.net_a, load.read_s = amps, amps, sum(amps), read_s
 
     def tick(self, now: float) -> None:
         for name, load in self._loads.items():

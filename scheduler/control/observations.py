@@ -5,7 +5,8 @@ import math
 from scheduler.control.book import Slot
 from scheduler.control.car import Car
 from scheduler.control.expectation import NOISE_A, SHORTFALL_A
-from scheduler.control.messages import Needs, Presence, Reading
+from scheduler.control.lessons import keep_sample, lesson_of
+from scheduler.control.messages import Driver, Needs, Presence, Reading
 from scheduler.control.outlet import Hold, Outlet
 from scheduler.control.state import SiteState
 from scheduler.control.trust import tolerated_a
@@ -40,11 +41,17 @@ def see_status(state: SiteState, outlet: Outlet, presence: Presence, now: float)
 
 
 def see_start(
-    state: SiteState, outlet: Outlet, session: str, needs: Needs, traits: Traits, now: float
+    state: SiteState,
+    outlet: Outlet,
+    session: str,
+    needs: Needs,
+    traits: Traits,
+    driver: Driver,
+    now: float,
 ) -> None:
     car = outlet.car
     if car and car.session == session:
-        if (car.needs, car.traits) == (needs, traits):
+        if (car.needs, car.traits, car.driver) == (needs, traits, driver):
             return
     else:
         if car and car.session:
@@ -52,7 +59,9 @@ def see_start(
         car = outlet.car if outlet.car and outlet.car.since_s is not None else None
         car = car or _admit(state, outlet, now)
         car.session = session
-    car.needs, car.traits = needs, traits
+    if state.forecaster and (car.forecast is None or driver.tag != car.driver.tag):
+        car.forecast = state.forecaster.forecast(driver.tag, car.arrived_s)
+    car.needs, car.traits, car.driver = needs, traits, driver
     state.reallocate(now)
     state.change(outlet, now)
 
@@ -61,6 +70,8 @@ def see_stop(state: SiteState, outlet: Outlet, now: float) -> None:
     """The session's limit ends with it. One that is still on its way stays booked."""
     if outlet.car is None:
         return
+    if outlet.car.session:
+        state.lessons.append(lesson_of(outlet, outlet.car, outlet.car.session, now))
     old = outlet.session
     outlet.session = Slot(pinned_a=old.pinned_a, in_flight=old.in_flight, sent_s=old.sent_s)
     outlet.car, outlet.presence, outlet.session_may_be_empty = None, None, True
@@ -87,12 +98,13 @@ def see_reading(state: SiteState, outlet: Outlet, reading: Reading, now: float) 
         car = _admit(state, outlet, now)
         state.refresh(outlet, now)
     _count_energy(state, outlet, car, reading.energy_wh, now)
+    if reading.soc is not None:
+        car.soc = reading.soc
     if draw_a is None:
         return
     outlet.currents_a, outlet.read_s = currents_a, now
     if state.has_imbalance_limit:
-        state.needs_capacity = True
-        state.wake(now)
+        state.reconsider(now)
     if draw_a > tolerated_a(outlet.allowed_a, state.control):
         _see_excess(state, outlet, draw_a, now)
     elif outlet.trust.is_lost or outlet.trust.excess_a:
@@ -146,7 +158,10 @@ def _learn(state: SiteState, outlet: Outlet, car: Car, draw_a: float, now: float
     # Watts that were meant for one phase say nothing of a car that spreads them over three.
     if not is_settled or (slot.phases is None and outlet.takes_watts):
         return
-    if expectation.see_draw(car.limit_a, draw_a, now, car.is_warm(now, control.warm_up_s)):
+    is_warm = car.is_warm(now, control.warm_up_s)
+    if is_warm and car.driver.tag:
+        keep_sample(outlet, car, outlet.currents_a or ())
+    if expectation.see_draw(car.limit_a, draw_a, now, is_warm):
         state.reallocate_soon(now)
         state.change(outlet, now)
 

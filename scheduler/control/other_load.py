@@ -38,7 +38,9 @@ class OtherLoad:
     """When the meter last spoke, or else when we began to listen."""
     amps: Currents | None = None
     """`None` while the meter is stale."""
-    _meter_a: Currents = (0, 0, 0)
+    net_a: float = 0
+    """Summed over the phases, and negative during export. It may not guard a fuse."""
+    meter_a: Currents = (0, 0, 0)
     _falls_to_a: Currents = (0, 0, 0)
     _falls_s: float = math.inf
 
@@ -54,8 +56,12 @@ class OtherLoad:
         draw = draw_of(self.outlets, now)
         least_a, most_a = _less(meter_a, draw.most_a), _less(meter_a, draw.least_a)
         before_a = self.amps or self.declared_a
+        net_a = self.net_a if self.amps else math.inf
+        self.net_a = max(
+            sum(meter_a) - sum(draw.most_a), min(net_a, sum(meter_a) - sum(draw.least_a))
+        )
         self.amps = _each(max, least_a, _each(min, before_a, _less(meter_a, [0, 0, 0])))
-        self._meter_a, self.read_s = meter_a, now
+        self.meter_a, self.read_s = meter_a, now
         if self._falls_s < math.inf:
             self._falls_to_a = _each(max, self._falls_to_a, most_a)
         elif any(most < amps for most, amps in zip(most_a, self.amps, strict=True)):
@@ -66,7 +72,7 @@ class OtherLoad:
             self.amps, self._falls_s = None, math.inf
         elif now >= self._falls_s and self.amps:
             draw = draw_of(self.outlets, now)
-            to_a = _each(max, self._falls_to_a, _less(self._meter_a, draw.least_a))
+            to_a = _each(max, self._falls_to_a, _less(self.meter_a, draw.least_a))
             if draw.is_partial:
                 # An unmeasured car's own current comes back as other load; halving damps that loop.
                 to_a = _each(lambda to, amps: (to + amps) / 2, to_a, self.amps)

@@ -2,114 +2,124 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
-from scheduler.control.car import Car
+from scheduler.control.car import Car, Planned
 from scheduler.control.claims import limits_a
+from scheduler.control.demands import demand_id, demand_of, expected_of
 from scheduler.control.messages import MakePlan
 from scheduler.control.outlet import Outlet
-from scheduler.planning.problem import Demand, Plan, Problem, Traits
+from scheduler.control.surroundings import Surroundings
+from scheduler.planning.problem import SLOT_S, Plan, Problem
 
 SLOTS = 2
 """The second stands in if the next plan is late."""
 PATIENCE_S = 1.0
 """How long an allocation that is not urgent waits for a plan."""
 GIVE_UP_S = 120
-OVERSTAY_SHARE = 0.25
-"""A car that outlasts the default stay or energy is taken to want this much of it again."""
+PLENTY = 1e9
+"""Stands for a bound that is not in force, since solvers take no infinity."""
+
+Cars = Sequence[tuple[Outlet, Car]]
 
 
 class Planner:
-    """Plans are only needed once a driver has named a departure. Until then, cars share alike."""
+    """Until there is something to plan by, such as a departure or the sun, cars share alike."""
 
-    def __init__(self, strategy: str) -> None:
-        self._strategy = strategy
+    def __init__(self, strategy: str, surroundings: Surroundings) -> None:
+        self._strategy, self._surroundings = strategy, surroundings
         self._asked: MakePlan | None = None
-        self._followed: tuple[Problem, Plan] | None = None
+        self._asked_s = -math.inf
+        self._waiting: set[str] = set()
+        self._followed: tuple[Problem, dict[str, list[Planned]]] | None = None
         self._last_question: object = None
-        self.next_s = math.inf
+        self._outdated_s = math.inf
+
+    @property
+    def next_s(self) -> float:
+        return self._asked_s + GIVE_UP_S if self._asked else self._outdated_s
 
     def is_awaited(self, now: float) -> bool:
-        return self._asked is not None and now < self._asked.problem.start_s + PATIENCE_S
+        return self._asked is not None and now < self._asked_s + PATIENCE_S
 
-    def ask(
-        self, cars: Sequence[tuple[Outlet, Car]], capacity: list[float], now: float
-    ) -> MakePlan | None:
+    def ask(self, cars: Cars, capacity: list[float], now: float) -> MakePlan | None:
         """A request for a plan, if the last one is from another slot or another situation."""
-        if self._strategy == "equal-share" or not any(car.has_deadline(now) for _, car in cars):
-            self._followed, self._last_question, self.next_s = None, None, math.inf
+        if self._asked and now < self._asked_s + GIVE_UP_S:
             return None
-        if self._asked and now < self._asked.problem.start_s + GIVE_UP_S:
-            self.next_s = self._asked.problem.start_s + GIVE_UP_S
+        self._asked = None
+        if self._strategy == "equal-share" or not any(self._follows(car, now) for _, car in cars):
+            self._followed, self._last_question, self._outdated_s = None, None, math.inf
             return None
-        wanting = [
-            (o, c)
-            for o, c in cars
-            if c.idle_since_s is None and not c.has_its_energy and not c.is_trickling
-        ]
         question = (
-            [math.floor(min(room, 1e12)) for room in capacity],
-            [(c.arrived_s, c.needs, limits_a(o, c), o.footprint(o.car_slot)) for o, c in wanting],
+            [math.floor(min(room, PLENTY)) for room in capacity],
+            self._surroundings.outline(now),
+            [_outline(outlet, car) for outlet, car in cars if car.wants_energy],
         )
-        if question == self._last_question and now < self.next_s:
+        if question == self._last_question and now < self._outdated_s:
             return None
-        wanting.sort(key=lambda pair: pair[1].arrived_s)
-        problem = Problem(now, SLOTS, capacity, [_demand(o, c, now) for o, c in wanting])
-        departures_s = [d.departure_s for d in problem.demands]
-        self._last_question, self.next_s = question, min([now + problem.slot_s, *departures_s])
+        problem = self.problem(cars, capacity, now)
+        self._waiting = {
+            demand_id(o, c) for o, c in cars if c.wants_energy and expected_of(o, c, now).can_wait
+        }
+        departures_s = (demand.departure_s for demand in problem.demands)
+        change_s = self._surroundings.next_change_s(now)
+        self._outdated_s = max(now + 1, min(problem.start_s + SLOT_S, change_s, *departures_s))
+        self._last_question, self._asked_s = question, now
         self._asked = MakePlan(self._strategy, problem)
         return self._asked
 
+    def problem(self, cars: Cars, capacity: list[float], now: float) -> Problem:
+        is_timed = self._surroundings.is_timed(now) or any(car.needs.booked for _, car in cars)
+        start_s = now - now % SLOT_S if is_timed else now
+        wanting = sorted((pair for pair in cars if pair[1].wants_energy), key=_arrival_s)
+        all_may_wait = self._surroundings.steers_every_car(now)
+        demands = [
+            demand_of(*pair, now, start_s, is_timed=is_timed, all_may_wait=all_may_wait)
+            for pair in wanting
+        ]
+        problem = Problem(start_s, SLOTS, [min(room, PLENTY) for room in capacity], demands)
+        return replace(problem, **self._surroundings.inputs(problem, now, PLENTY))
+
     def take(self, request: MakePlan, plan: Plan | None) -> None:
         """With no plan, the last one stands in while it lasts, and then equal shares."""
-        if request is self._asked:
-            self._asked = None
-            problem = request.problem
-            self.next_s = min(
-                [problem.start_s + problem.slot_s, *(d.departure_s for d in problem.demands)]
-            )
-            if plan is not None:
-                self._followed = (problem, plan)
+        if request is not self._asked:
+            return
+        self._asked, problem = None, request.problem
+        if plan is None:
+            return
+        steps = {}
+        for demand in problem.demands:
+            is_held = problem.holds_back(demand)
+            can_wait = is_held or demand.id in self._waiting
+            # At the most that it was thought to take, a car is free to show that it takes more.
+            steps[demand.id] = [
+                Planned(amps, is_held and amps < demand.max_a, can_wait) for amps in plan[demand.id]
+            ]
+        self._followed = (problem, steps)
 
-    def planned_a(self, outlet: Outlet, car: Car, now: float) -> int | None:
-        """`None` for a car that has no deadline, or that no plan knows of."""
-        if self._followed is None or not car.has_deadline(now):
+    def planned(self, outlet: Outlet, car: Car, now: float) -> Planned | None:
+        """`None` for a car that has nothing to plan by, or that no plan knows of."""
+        if self._followed is None or not self._follows(car, now):
             return None
         problem, plan = self._followed
         slot = int((now - problem.start_s) // problem.slot_s)
-        currents_a = plan.get(_name(outlet, car), ())
-        return currents_a[slot] if 0 <= slot < len(currents_a) else None
+        steps = plan.get(demand_id(outlet, car), ())
+        return steps[slot] if 0 <= slot < len(steps) else None
+
+    def _follows(self, car: Car, now: float) -> bool:
+        has_forecast = car.forecast is not None
+        return has_forecast or car.has_deadline(now) or self._surroundings.steers_every_car(now)
 
 
-def _name(outlet: Outlet, car: Car) -> str:
-    return f"{outlet.connector.id}@{car.session}"
-
-
-def _demand(outlet: Outlet, car: Car, now: float) -> Demand:
-    control, needs, connector = outlet.control, car.needs, outlet.connector
-    delivered_kwh = car.delivered_wh / 1000
-    if needs.energy_kwh is None:
-        default_kwh = control.default_energy_kwh
-        energy_kwh = max(default_kwh - delivered_kwh, default_kwh * OVERSTAY_SHARE)
-    else:
-        energy_kwh = needs.energy_kwh - delivered_kwh
-    if needs.departure_s is not None and car.has_deadline(now):
-        departure_s = needs.departure_s
-    else:
-        stay_s = control.default_stay_s
-        departure_s = max(car.arrived_s + stay_s, now + stay_s * OVERSTAY_SHARE)
-    min_a, useful_a = limits_a(outlet, car)
-    traits = car.traits
-    return Demand(
-        id=_name(outlet, car),
-        footprint=outlet.footprint(outlet.car_slot),
-        watts_per_amp=connector.watts(1, len(car.expectation.terminals or connector.terminals)),
-        max_a=useful_a,
-        departure_s=departure_s,
-        energy_kwh=energy_kwh,
-        min_energy_kwh=max(0, (needs.min_energy_kwh or 0) - delivered_kwh),
-        priority=needs.priority,
-        traits=Traits(
-            min_a, traits.can_pause and not outlet.lowest_a, traits.can_delay, traits.can_vary
-        ),
-        charging_a=min(car.target_a or 0, useful_a),
+def _outline(outlet: Outlet, car: Car) -> object:
+    """What must change about a car before it is worth planning anew."""
+    learnt = (
+        limits_a(outlet, car),
+        car.expectation.terminals,
+        round(car.expectation.highest_a / 4),
     )
+    return car.arrived_s, car.needs, learnt
+
+
+def _arrival_s(pair: tuple[Outlet, Car]) -> float:
+    return pair[1].arrived_s

@@ -2,9 +2,10 @@
 
 from scheduler.control.car import Car
 from scheduler.control.outlet import Outlet
+from scheduler.control.state import SiteState
 
 
-def reason(outlet: Outlet, *, is_off: bool) -> str:
+def reason(state: SiteState, outlet: Outlet, *, is_off: bool) -> str:
     if is_off:
         return 'Not steered: the strategy is "off".'
     if why := _why_unsteered(outlet):
@@ -16,7 +17,7 @@ def reason(outlet: Outlet, *, is_off: bool) -> str:
         return "Waiting for a session to start."
     if car.limit_a < car.target_a - car.slack_a and not outlet.car_slot.in_flight:
         return f"Going to {car.target_a} A once the other cars have made room."
-    return _why_running(outlet, car) if car.target_a else _why_paused(outlet, car)
+    return _why_running(state, outlet, car) if car.target_a else _why_paused(state, outlet, car)
 
 
 def _why_unsteered(outlet: Outlet) -> str | None:
@@ -35,8 +36,8 @@ def _why_unsteered(outlet: Outlet) -> str | None:
     return next((sentence for applies, sentence in causes if applies), None)
 
 
-def _why_running(outlet: Outlet, car: Car) -> str:
-    limit_a, most_a = max(car.limit_a, 0) or car.target_a, car.expectation.most_a
+def _why_running(state: SiteState, outlet: Outlet, car: Car) -> str:
+    limit_a, most_a = car.limit_a or car.target_a or 0, car.expectation.most_a
     if car.since_s is None:
         return f"Offered {limit_a} A, so that a session can start."
     if car.idle_since_s is not None:
@@ -45,31 +46,49 @@ def _why_running(outlet: Outlet, car: Car) -> str:
         return f"At the charger's maximum of {limit_a} A."
     if most_a is not None and car.limit_a >= (car.expectation.useful_a or 0):
         return f"At {limit_a} A: the car takes only {most_a:.0f} A."
+    if car.planned and car.planned.is_ceiling and limit_a >= car.planned.amps:
+        return f"Held at {limit_a} A {_aim(state, car)}."
     if car.blocker is not None:
-        return f"Held at {limit_a} A: {_full(outlet, car.blocker)}."
+        return f"Held at {limit_a} A: {_full(state, car.blocker)}."
     if not car.traits.can_vary:
         return f"Kept at {limit_a} A: the car takes no change of current."
     if car.naps:
         return f"Offered {limit_a} A, to see if the car has woken up."
     footprint = outlet.footprint(outlet.car_slot)
     tightest = min(footprint, key=lambda cost: outlet.grid.bounds[cost[0]].rating / cost[1])[0]
-    return f"Held at {limit_a} A: {_full(outlet, tightest)}."
+    return f"Held at {limit_a} A: {_full(state, tightest)}."
 
 
-def _why_paused(outlet: Outlet, car: Car) -> str:
+def _why_paused(state: SiteState, outlet: Outlet, car: Car) -> str:
     if car.has_its_energy:
         return "Paused: it has the energy that was asked for, and others need the current."
     if car.idle_since_s is not None:
         return "Paused: the car took nothing. It will be offered current again."
     if car.is_trickling:
         return "Paused: the car is all but full, and others need the current."
-    if car.planned_a == 0:
+    if car.planned and car.planned.is_ceiling and not car.planned.amps:
+        return f"Waiting {_aim(state, car)}."
+    if car.planned and car.planned.can_wait and not car.planned.amps:
         return "Waiting: the plan has more urgent cars go first."
     if car.blocker is None:
         return "Waiting for its turn."
-    return f"Waiting for its turn: {_full(outlet, car.blocker)}."
+    return f"Waiting for its turn: {_full(state, car.blocker)}."
 
 
-def _full(outlet: Outlet, index: int) -> str:
-    bound = outlet.grid.bounds[index]
+def _aim(state: SiteState, car: Car) -> str:
+    control = state.control
+    if state.surroundings.is_tracking:
+        return "to keep the site at its power target"
+    if state.supply.surplus:
+        return "until there is more sun, or time runs short"
+    if car.needs.booked:
+        return "as the day-ahead plan has it"
+    aims = {"peak": "to keep the site's peak low", "imbalance": "to keep the phases even"}
+    return aims.get(control.objective or "cost", "until power is cheaper")
+
+
+def _full(state: SiteState, index: int) -> str:
+    bound = state.grid.bounds[index]
+    if bound.kind == "power":
+        return f"{state.supply.cause} is reached"
     return f"{bound} is {'full' if bound.kind in ('fuse', 'supply') else 'reached'}"

@@ -6,11 +6,12 @@ from scheduler.control.outlet import Outlet
 from scheduler.control.reasons import reason
 from scheduler.control.state import SiteState
 from scheduler.control.views import ChargerView, CircuitView, ConnectorView, SiteView
+from scheduler.prices.final import final_prices
 from scheduler.site.grid import Currents, per_phase
 
 
 def site_view(state: SiteState, strategy: str, now: float) -> SiteView:
-    site = state.grid.site
+    site, supply, surroundings = state.grid.site, state.supply, state.surroundings
     views = {
         outlet: connector_view(state, outlet, now, is_off=strategy == "off")
         for outlet in state.outlets.values()
@@ -39,6 +40,13 @@ def site_view(state: SiteState, strategy: str, now: float) -> SiteView:
             for name, link in state.links.items()
         ],
         alerts=state.alerts.active,
+        price_per_kwh=final_prices(site, surroundings.market, now, now + 1).at(now),
+        cap_kw=supply.cap and supply.cap.limit_kw,
+        cap_until_s=supply.cap and supply.cap.until_s,
+        billed_peak_kw=supply.peak and supply.peak.limit_w / 1000,
+        surplus_kw=supply.surplus and supply.surplus.usable_w / 1000,
+        battery_kw=supply.storage and supply.storage.command_w / 1000,
+        target_kw=surroundings.target_kw.at(now),
     )
 
 
@@ -54,7 +62,7 @@ def connector_view(state: SiteState, outlet: Outlet, now: float, *, is_off: bool
         connector=connector.id.number,
         session=outlet.car.session if outlet.car else None,
         limit_a=outlet.limit_a(now),
-        reason=reason(outlet, is_off=is_off),
+        reason=reason(state, outlet, is_off=is_off),
         currents_a=connector.to_grid(a or 0 for a in currents_a or ()) if is_measured else None,
         booked_a=_total([booked_a]),
         fallback_a=standing and standing.then_a,

@@ -18,6 +18,8 @@ from scheduler.control.messages import Needs
 from scheduler.control.outlet import Hold, Outlet
 from scheduler.control.schedule import Schedule
 from scheduler.control.state import SiteState
+from scheduler.energy.billed_peak import MonthlyPeak
+from scheduler.energy.supply import Cap, Supply
 from scheduler.planning.problem import Traits
 from scheduler.site.grid import Currents
 
@@ -42,7 +44,7 @@ class _SavedCar(BaseModel):
     session: str
     arrived_s: float
     since_s: float
-    needs: tuple[float | None, float | None, float | None, float]
+    needs: tuple[float | None, float | None, float | None, float, bool]
     traits: tuple[int, bool, bool, bool]
     terminals: tuple[int, ...] | None
     excess_a: dict[int, float]
@@ -64,12 +66,21 @@ class _SavedMeters(BaseModel):
     readings: dict[str, tuple[Currents, float]]
 
 
+class _SavedSupply(BaseModel):
+    caps: dict[str, Cap]
+    monthly: MonthlyPeak | None
+
+
 def entries(state: SiteState, *, only_changed: bool) -> Entries:
     links = state.unsaved_links if only_changed else state.links
     outlets = state.unsaved_outlets if only_changed else state.outlets
     found: Entries = {f"charger:{name}": _link_entry(state.links[name]) for name in links}
     found |= {f"connector:{key}": _outlet_entry(state.outlets[key]) for key in outlets}
+    supply = _supply_entry(state.supply)
+    if not only_changed or supply != state.saved_supply:
+        found["supply"] = supply
     if only_changed:
+        state.saved_supply = supply
         state.unsaved_links.clear()
         state.unsaved_outlets.clear()
     else:
@@ -88,8 +99,18 @@ def restore(state: SiteState, saved: Mapping[str, Any], now: float) -> None:
                 outlet, _SavedOutlet.model_validate(saved.get(f"connector:{connector}"))
             )
     with suppress(ValidationError):
+        supply = _SavedSupply.model_validate(saved.get("supply"))
+        state.supply.caps = supply.caps
+        if state.supply.peak and supply.monthly:
+            state.supply.peak.resume(supply.monthly)
+    with suppress(ValidationError):
         for name, reading in _SavedMeters.model_validate(saved.get("meters")).readings.items():
             state.meters.restore(name, *reading, now)
+
+
+def _supply_entry(supply: Supply) -> Entries:
+    caps = {source: list(cap) for source, cap in supply.caps.items()}
+    return {"caps": caps, "monthly": supply.peak and supply.peak.monthly.model_dump()}
 
 
 def _link_entry(link: Link) -> Entries:
@@ -118,12 +139,18 @@ def _slot_entry(slot: Slot, *, is_known: bool) -> Entries:
 
 
 def _car_entry(car: Car) -> Entries:
-    terminals = car.expectation.terminals
+    terminals, needs = car.expectation.terminals, car.needs
     return {
         "session": car.session,
         "arrived_s": car.arrived_s,
         "since_s": car.since_s,
-        "needs": list(astuple(car.needs)),
+        "needs": [
+            needs.departure_s,
+            needs.energy_kwh,
+            needs.min_energy_kwh,
+            needs.priority,
+            needs.charge_now,
+        ],
         "traits": list(astuple(car.traits)),
         "terminals": terminals and list(terminals),
         "excess_a": {str(limit_a): amps for limit_a, amps in car.expectation.excess_a.items()},

@@ -1,26 +1,33 @@
 """The site as the controller holds it, and the agenda of what must be looked at again."""
 
 import math
+from collections import deque
 
 from scheduler.control.alerts import Alerts
 from scheduler.control.capacity import far_capacity, near_capacity
+from scheduler.control.demands import cars_on
 from scheduler.control.leases import renewal_s
 from scheduler.control.ledger import Ledger
+from scheduler.control.lessons import Lesson
 from scheduler.control.link import Link
 from scheduler.control.meters import Meters
 from scheduler.control.naps import watch_car
 from scheduler.control.outlet import Outlet
+from scheduler.control.surroundings import Surroundings
+from scheduler.energy.supply import Supply
+from scheduler.forecast.forecaster import Forecaster
 from scheduler.site.fallback import fallbacks
 from scheduler.site.grid import ConnectorId, Grid
 from scheduler.site.model import Site
 
+MOST_LESSONS = 10_000
 GAP_S_PER_CONNECTOR = 0.0005
 """Allocation costs time in proportion to a site's size, so large ones do it less often."""
 
 
 class SiteState:
-    def __init__(self, site: Site, now: float) -> None:
-        self.grid, self.control = Grid(site), site.control
+    def __init__(self, site: Site, strategy: str, now: float) -> None:
+        self.grid, self.control = Grid(site, with_power_row=True), site.control
         self.alerts = Alerts()
         self.links = {name: Link(heard_s=now) for name in site.chargers}
         shares = fallbacks(self.grid)
@@ -39,6 +46,10 @@ class SiteState:
         }
         self.meters = Meters(self.grid, self.outlets.values(), self.alerts, now)
         self.other_load = self.grid.other_load()
+        self.supply = Supply(site, now)
+        self.surroundings = Surroundings(self.grid, self.supply, strategy)
+        self.forecaster: Forecaster | None = None
+        self.lessons: deque[Lesson] = deque(maxlen=MOST_LESSONS)
         self.ledger = Ledger(
             near_capacity(self.grid, self.other_load, (), now), far_capacity(self.grid)
         )
@@ -54,6 +65,7 @@ class SiteState:
         """The outlets that may need a command, in the order that they came to."""
         self.unsaved_outlets: set[ConnectorId] = set()
         self.unsaved_links: set[str] = set()
+        self.saved_supply: object = None
 
     def outlets_of(self, charger: str) -> list[Outlet]:
         return [self.outlets[connector.id] for connector in self.grid.connectors_of(charger)]
@@ -70,11 +82,23 @@ class SiteState:
         """For news that frees room at best, and so can wait to be taken with other news."""
         self.reallocate(max(now, self.allocated_s + GAP_S_PER_CONNECTOR * len(self.outlets)))
 
+    def reconsider(self, now: float) -> None:
+        """The capacity may have changed."""
+        self.needs_capacity = True
+        self.wake(now)
+
     def update_capacity(self, now: float) -> None:
         self.needs_capacity = False
         self.other_load = self.grid.other_load(self.meters.measured_a)
         capacity = near_capacity(self.grid, self.other_load, self.outlets.values(), now)
-        if capacity != self.ledger.near.capacity:
+        before = self.surroundings.outline(now)
+        self.surroundings.other_load_a = other_a = self.other_load[self.grid.site.root]
+        cars = cars_on(self.supply, self.grid, self.outlets.values(), now)
+        self.supply.update(
+            self.meters.at_the_grid, sum(other_a) * self.grid.site.voltage, cars, now
+        )
+        capacity[self.grid.power_row] = self.supply.allowed_w
+        if capacity != self.ledger.near.capacity or before != self.surroundings.outline(now):
             self.ledger.near.capacity = capacity
             self.reallocate(now)
 

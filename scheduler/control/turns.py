@@ -24,6 +24,8 @@ class Rank(IntEnum):
     TRICKLING = auto()
     SATISFIED = auto()
     IDLE = auto()
+    BIDES_TIME = auto()
+    """The plan has a better time for it. From here on, ranks get nothing."""
     ASLEEP = auto()
     """It left its last offer untouched, and gets none for now."""
 
@@ -42,9 +44,8 @@ class Place(NamedTuple):
     """When the rank changes by itself."""
 
 
-def place(car: Car, planned_a: int | None, can_pause: bool, now: float, turn_s: float) -> Place:
-    """`planned_a` is `None` for a car that takes turns instead of following a plan."""
-    is_running = bool(car.target_a)
+def place(car: Car, can_pause: bool, now: float, turn_s: float) -> Place:
+    is_running, planned = bool(car.target_a), car.planned
     if not (can_pause if is_running or car.switched_s is not None else car.traits.can_delay):
         return Place(Rank.CANNOT_STOP, -is_running)
     if car.idle_since_s is not None:
@@ -53,9 +54,11 @@ def place(car: Car, planned_a: int | None, can_pause: bool, now: float, turn_s: 
         return Place(Rank.SATISFIED, -is_running)
     if trickle := _trickle_place(car, now, turn_s):
         return trickle
-    if planned_a is None:
+    if planned is None or not planned.can_wait:
         return _turn_place(car, now, turn_s)
-    if planned_a:
+    if planned.is_ceiling and not planned.amps:
+        return Place(Rank.BIDES_TIME)
+    if planned.amps:
         return Place(Rank.KEEPS_TURN if is_running else Rank.IS_NEXT, car.arrived_s)
     return Place(Rank.HAD_TURN if is_running else Rank.DELAYED, car.arrived_s)
 

@@ -59,3 +59,14 @@ class SiteView:
     circuits: list[CircuitView]
     chargers: list[ChargerView]
     alerts: list[Alert]
+    price_per_kwh: float | None = None
+    """At present, with fees and tax."""
+    cap_kw: float | None = None
+    """The grid operator's cap on the chargers' power."""
+    cap_until_s: float | None = None
+    billed_peak_kw: float | None = None
+    """The limit on a billing interval's mean."""
+    surplus_kw: float | None = None
+    battery_kw: float | None = None
+    """What the battery is told: positive to charge."""
+    target_kw: float | None = None

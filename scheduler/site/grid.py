@@ -27,9 +27,9 @@ class ConnectorId(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Bound:
-    """One sum that must stay at or under `rating`: watts for the peak limit, else amps."""
+    """One sum that must stay at or under `rating`: watts for peak and power, else amps."""
 
-    kind: Literal["fuse", "supply", "peak", "imbalance"]
+    kind: Literal["fuse", "supply", "peak", "power", "imbalance"]
     owner: str
     rating: float
     phase: int = 0
@@ -44,6 +44,8 @@ class Bound:
                 return f"{phase} of the supply to {self.owner}"
             case "peak":
                 return "the site's peak limit"
+            case "power":
+                return "the power allowed for charging"
             case "imbalance":
                 return f"the imbalance allowed on {phase} of {self.owner}"
 
@@ -84,9 +86,12 @@ def per_phase(amps: float | Currents) -> Currents:
 
 
 class Grid:
-    """The bounds and connectors of a site."""
+    """The bounds and connectors of a site.
 
-    def __init__(self, site: Site) -> None:
+    `with_power_row` adds a last bound on the chargers' total power, for limits that come and go.
+    """
+
+    def __init__(self, site: Site, *, with_power_row: bool = False) -> None:
         self.site = site
         self.connectors = {
             connector.id: connector
@@ -94,6 +99,9 @@ class Grid:
             for connector in _connectors_of(site, charger)
         }
         self.bounds = tuple(_bounds_of(site))
+        self.power_row = len(self.bounds)
+        if with_power_row:
+            self.bounds += (Bound("power", site.root, math.inf),)
         self._bounds_by_owner: dict[tuple[bool, str], list[int]] = {}
         for index, bound in enumerate(self.bounds):
             key = (bound.kind == "supply", bound.owner)
@@ -135,7 +143,7 @@ class Grid:
                     left.append(bound.rating * overbooking - other[bound.owner][bound.phase])
                 case "peak":
                     left.append(bound.rating - sum(other[bound.owner]) * self.site.voltage)
-                case "supply" | "imbalance":
+                case "supply" | "power" | "imbalance":
                     left.append(bound.rating)
         return left
 
@@ -150,7 +158,7 @@ class Grid:
         owners = [(True, connector.id.charger), *((False, name) for name in connector.circuits)]
         for index in (i for owner in owners for i in self._bounds_by_owner.get(owner, ())):
             bound = self.bounds[index]
-            if bound.kind == "peak":
+            if bound.kind in ("peak", "power"):
                 yield index, connector.volts * len(terminals)
             elif bound.phase in loaded and (
                 bound.kind != "imbalance"

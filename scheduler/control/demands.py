@@ -1,0 +1,161 @@
+"""How a plugged-in car is described to a strategy."""
+
+import math
+from collections.abc import Iterable
+
+from scheduler.control.car import Car
+from scheduler.control.claims import limits_a
+from scheduler.control.outlet import Outlet
+from scheduler.energy.supply import Cars, Supply
+from scheduler.forecast.outlook import Outlook, outlook
+from scheduler.planning.charge_curve import Battery, ChargeCurve
+from scheduler.planning.problem import Demand, Timing, Traits
+from scheduler.site.grid import Grid
+
+OVERSTAY_SHARE = 0.25
+"""A car that outlasts the default stay or energy is taken to want this much of it again."""
+SLOWEST_A = 16
+"""Nearly every car takes at least this, on one phase."""
+SPARE_S = 1800
+
+
+def demand_id(outlet: Outlet, car: Car) -> str:
+    return car.session or str(outlet.connector.id)
+
+
+def demand_of(
+    outlet: Outlet, car: Car, now: float, start_s: float, *, is_timed: bool, all_may_wait: bool
+) -> Demand:
+    """`is_timed` says that the plan may hold cars back, and so must not overrate them."""
+    connector, needs, traits = outlet.connector, car.needs, car.traits
+    terminals = car.expectation.terminals or tuple(range(_phases(outlet, car)))
+    min_a, max_a = limits_a(outlet, car)
+    max_a = max(min_a, min(max_a, _likely_max_a(outlet, car, is_timed=is_timed)))
+    expected = expected_of(outlet, car, now)
+    return Demand(
+        id=demand_id(outlet, car),
+        footprint=outlet.footprint(outlet.car_slot),
+        watts_per_amp=connector.watts(1, len(terminals)),
+        max_a=max_a,
+        departure_s=expected.departure_s,
+        energy_kwh=expected.energy_kwh,
+        min_energy_kwh=max(0, (needs.min_energy_kwh or 0) - car.delivered_wh / 1000),
+        priority=needs.priority,
+        traits=Traits(
+            min_a, traits.can_pause and not outlet.lowest_a, traits.can_delay, traits.can_vary
+        ),
+        charging_a=min(car.target_a or 0, max_a),
+        timing=_timing(outlet, car, expected, now, all_may_wait),
+        arrival_s=now if is_timed else -math.inf,
+        booked_a=needs.booked.from_time(start_s) if needs.booked else (),
+        phases=sum((connector.terminals[terminal] for terminal in terminals), ()),
+        curve=_curve(car, expected.energy_kwh),
+        has_started=car.has_charged,
+    )
+
+
+def expected_of(outlet: Outlet, car: Car, now: float) -> Outlook:
+    """The driver's word, else the forecast, else the site's defaults."""
+    control, needs, delivered_kwh = outlet.control, car.needs, car.delivered_wh / 1000
+    if car.forecast and not (car.has_deadline(now) and needs.energy_kwh is not None):
+        guess = outlook(car.forecast, now, delivered_kwh, full_w(outlet, car))
+    else:
+        stay_s, energy_kwh = control.default_stay_s, control.default_energy_kwh
+        guess = Outlook(
+            max(car.arrived_s + stay_s, now + stay_s * OVERSTAY_SHARE),
+            max(energy_kwh - delivered_kwh, energy_kwh * OVERSTAY_SHARE),
+            can_wait=False,
+        )
+    has_deadline = car.has_deadline(now)
+    return Outlook(
+        needs.departure_s if needs.departure_s and has_deadline else guess.departure_s,
+        guess.energy_kwh if needs.energy_kwh is None else needs.energy_kwh - delivered_kwh,
+        can_wait=has_deadline or guess.can_wait,
+    )
+
+
+def full_w(outlet: Outlet, car: Car) -> float:
+    amps = min(limits_a(outlet, car)[1], _likely_max_a(outlet, car, is_timed=False))
+    return outlet.connector.watts(amps, _phases(outlet, car))
+
+
+def cars_on(supply: Supply, grid: Grid, outlets: Iterable[Outlet], now: float) -> Cars:
+    """What the site's supply needs to know of the cars."""
+    if not (supply.peak or supply.surplus or supply.storage):
+        return Cars()
+    urgent_w, minimums_w, is_held = 0.0, 0.0, False
+    for outlet in outlets:
+        if (car := outlet.car) is None or not car.wants_energy:
+            continue
+        if _is_urgent(outlet, car, now):
+            margin_w = outlet.connector.watts(outlet.control.margin_a, _phases(outlet, car))
+            urgent_w += full_w(outlet, car) + margin_w
+        elif car.target_a and car.planned and car.planned.is_ceiling and car.planned.amps:
+            minimums_w += outlet.connector.watts(limits_a(outlet, car)[0], _phases(outlet, car))
+        is_held |= car.blocker is not None and grid.bounds[car.blocker].kind in ("peak", "power")
+    return Cars(urgent_w, minimums_w, is_held)
+
+
+def _is_urgent(outlet: Outlet, car: Car, now: float) -> bool:
+    """Its driver asked for energy at once, or it can only just get what they named."""
+    if not (car.needs.charge_now or car.has_deadline(now)):
+        return False
+    expected = expected_of(outlet, car, now)
+    return car.needs.charge_now or not _has_time(expected, full_w(outlet, car), now)
+
+
+def _timing(outlet: Outlet, car: Car, expected: Outlook, now: float, all_may_wait: bool) -> Timing:
+    """A guessed departure is no reason to wait, unless the operator chose sun or a target."""
+    site, connector = outlet.grid.site, outlet.connector
+    may_wait = all_may_wait or car.has_deadline(now)
+    # A car that has never charged may be far slower than its charger. Find out while there is time.
+    slowest_w = connector.watts(min(SLOWEST_A, connector.max_a), 1)
+    is_known = connector.is_dc or (car.has_charged and _knows_phases(outlet, car))
+    if (
+        car.needs.charge_now
+        or not may_wait
+        or not (is_known or _has_time(expected, slowest_w, now))
+    ):
+        return "at-once"
+    return "surplus-first" if site.solar else "planned"
+
+
+def _has_time(expected: Outlook, watts: float, now: float) -> bool:
+    return expected.energy_kwh * 3.6e6 / watts < expected.departure_s - now - SPARE_S
+
+
+def _knows_phases(outlet: Outlet, car: Car) -> bool:
+    return car.expectation.terminals is not None or len(outlet.connector.terminals) == 1
+
+
+def _phases(outlet: Outlet, car: Car) -> int:
+    wired = len(outlet.connector.terminals)
+    if terminals := car.expectation.terminals:
+        return len(terminals)
+    known = car.driver.car
+    return wired if outlet.connector.is_dc else min(wired, (known and known.phases) or wired)
+
+
+def _likely_max_a(outlet: Outlet, car: Car, *, is_timed: bool) -> int:
+    """What it drew in this session or in earlier ones, where that says more than its limit."""
+    known, highest_a = car.driver.car, car.expectation.highest_a
+    if car.expectation.most_a is not None or outlet.connector.is_dc:
+        return outlet.connector.max_a
+    if known and known.max_a:
+        return math.ceil(max(known.max_a, highest_a))
+    if is_timed and highest_a:
+        return max(SLOWEST_A, round(highest_a))
+    return outlet.connector.max_a
+
+
+def _curve(car: Car, missing_kwh: float) -> ChargeCurve | None:
+    known, capacity_kwh = car.driver.car, car.needs.capacity_kwh
+    soc = car.soc
+    if soc is None and capacity_kwh and car.needs.arrival_soc is not None:
+        soc = min(
+            1.0,
+            car.needs.arrival_soc + car.delivered_wh * Battery(0).efficiency / 1000 / capacity_kwh,
+        )
+    if known and (curve := known.curve(missing_kwh, soc)):
+        return curve
+    return Battery(soc, capacity_kwh) if capacity_kwh and soc is not None else None
