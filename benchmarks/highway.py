@@ -47,7 +47,8 @@ def main():
                 f"{count:5}  {name:13} {mean(d.wait_s for d in drives) / 60:6.1f}  "
                 f"{max(d.wait_s for d in drives) / 60:12.0f}  "
                 f"{mean(d.charge_s for d in drives) / 60:6.1f}  "
-                f"{mean(d.total_s for d in drives) / 60:6.1f}  {mean(d.stops for d in drives):5.2f}",
+                f"{mean(d.total_s for d in drives) / 60:6.1f}  "
+                f"{mean(d.stops for d in drives):5.2f}",
                 flush=True,
             )
 

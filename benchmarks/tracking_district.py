@@ -2,7 +2,7 @@
 
 It follows the Munich case of del Razo (2016). The vehicle, the peak load and the rule for the
 target are as published. The load curve, the sun and the stays stand in for data that is not
-public; they were written down once, before the first run.
+public, and are not fitted to any result.
 """
 
 from dataclasses import dataclass

@@ -8,8 +8,10 @@ from statistics import median
 
 import numpy as np
 
+from scheduler.planning.problem import Demand, Problem
 from scheduler.tracking.allocation import allocate
 from scheduler.tracking.signals import need_for_charge
+from scheduler.tracking.strategy import track
 
 
 def step_ms(vehicles, mode, seed):
@@ -24,7 +26,22 @@ def step_ms(vehicles, mode, seed):
     return 1000 * (signalled - start), 1000 * (time.process_time() - signalled)
 
 
+def day_plan_ms(cars):
+    """Single-phase cars on three phases, with 4 A for each and a target that swings."""
+    rng = np.random.default_rng(0)
+    demands = [
+        Demand(str(n), ((n % 3, 1.0),), 230, 32, rng.uniform(4, 24) * 3600, rng.uniform(5, 20))
+        for n in range(cars)
+    ]
+    target_w = (cars * 500 * (1 + np.sin(np.arange(96) / 5))).tolist()
+    start = time.process_time()
+    track(Problem(0, 96, [cars * 4 / 3] * 3, demands, target_w=target_w))
+    return 1000 * (time.process_time() - start)
+
+
 def main():
+    for cars in (50, 500):
+        print(f"The track strategy plans a day for {cars} cars in {day_plan_ms(cars):.0f} ms")
     print("Medians of 5, in ms\n vehicles  mode        signals  allocation  both, per million")
     for vehicles in (10_000, 100_000, 1_000_000, 2_000_000):
         for mode in ("continuous", "on-off"):

@@ -72,7 +72,7 @@ def size(
             "--sessions FILE for what fuse they need."
         )
     car_park = CarPark(charger_amps, charger_phases, other_load, voltage, timezone)
-    site = run.checked_site(car_park, fuse, share)
+    site = run.checked_site(car_park, fuse)
     if chart:
         svg.check_path(chart)
     source: Fleet

@@ -42,7 +42,7 @@ class RouteRequest(Section):
     to_km: Kilometres | None = None
     reserve_percent: Percent = 10
     charge_to_percent: Percent = 80
-    planned_stops: Annotated[list[Name], Field(max_length=MOST_STATIONS)] = []
+    planned_stops: list[Name] = Field(default_factory=list, max_length=MOST_STATIONS)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -43,7 +43,7 @@ class Road(Section):
 
     length_km: Annotated[Kilometres, Field(gt=0)]
     stations: Annotated[list[Station], Field(max_length=MOST_STATIONS)]
-    speed_limits: Annotated[list[SpeedLimit], Field(max_length=MOST_SPEED_LIMITS)] = []
+    speed_limits: list[SpeedLimit] = Field(default_factory=list, max_length=MOST_SPEED_LIMITS)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -9,9 +9,14 @@ from itertools import cycle
 from typing import Protocol
 from zoneinfo import ZoneInfo
 
+from scheduler.errors import InputError
 from scheduler.visit import Visit
 from simulators.fleet import MIXES, generate_fleet
 from simulators.sizing.car_park import CarPark
+
+MOST_CARS_A_DAY = 1000
+LONGEST_STAY_S = 7 * 86_400
+"""A car that was left for longer has long had its energy, and would only slow the replay."""
 
 _FIRST_DAY = date(2026, 3, 2)
 
@@ -49,7 +54,10 @@ class RecordedFleet:
     """
 
     def __init__(self, sessions: Sequence[Visit], timezone: str, days: int = 1) -> None:
-        self._sessions = [replace(visit, charger=None) for visit in sessions]
+        self._sessions = [
+            replace(v, charger=None, departure_s=min(v.departure_s, v.arrival_s + LONGEST_STAY_S))
+            for v in sessions
+        ]
         self._zone, self._days = ZoneInfo(timezone), days
         self._day_starts = timedelta(hours=self._quietest_hour())
         stretches = defaultdict(list)
@@ -62,7 +70,13 @@ class RecordedFleet:
 
     def visits(self, cars: int | None, seed: int) -> list[Visit]:
         if cars is None:
-            return self._busiest[seed % len(self._busiest)]
+            visits = self._busiest[seed % len(self._busiest)]
+            if len(visits) > MOST_CARS_A_DAY * self._days:
+                raise InputError(
+                    f"{len(visits):,} sessions start in one run, and the limit is "
+                    f"{MOST_CARS_A_DAY:,} a day. Give the sessions of a single site."
+                )
+            return visits
         rng, visits = random.Random(seed), []
         drawn = cycle(rng.sample(self._sessions, len(self._sessions)))
         for number in range(cars * self._days):

@@ -1,6 +1,5 @@
 """Checks the flags of `size`, and spreads its replays over the machine's cores."""
 
-import math
 import multiprocessing
 import os
 import signal
@@ -23,11 +22,8 @@ from simulators.sizing.search import FUSES_A, Sizer
 from simulators.sizing.trial import Bench
 
 
-def checked_site(car_park: CarPark, fuse_a: float | None, share_percent: float) -> Site:
+def checked_site(car_park: CarPark, fuse_a: float | None) -> Site:
     """A site with these chargers. Raises `InputError` if there can be none."""
-    numbers = (fuse_a or 0, share_percent, car_park.charger_a, car_park.other_load_a)
-    if any(map(math.isnan, numbers)):
-        raise InputError("nan is not a number of amps or percent.")
     if fuse_a and car_park.other_load_a >= fuse_a:
         raise InputError(f"--other-load leaves nothing of the {fuse_a:g} A fuse for the cars.")
     try:

@@ -39,7 +39,8 @@ def write(path: Path, setting: str, answers: Sequence[Answer]) -> None:
         y += _LINE
     picture = "\n".join(
         [
-            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {y}" width="{_WIDTH}">',
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {y}"',
+            f'  width="{_WIDTH}" height="{y}">',
             f"<title>{escape(' '.join(map(report.verdict, answers)))}</title>",
             f"<style>{_STYLE}</style>",
             f'<rect width="{_WIDTH}" height="{y}" fill="white"/>',
