@@ -43,9 +43,6 @@ class Board:
                 most_a = min(most_a, math.floor((left[index] + TOLERANCE) / cost))
         return most_a
 
-    def fits(self, demand: Demand, currents_a: Sequence[int]) -> bool:
-        return all(a <= self.room_a(demand, slot) for slot, a in enumerate(currents_a) if a)
-
     def surplus_a(self, demand: Demand, slot: int) -> float:
         """The current that the unused surplus would cover."""
         surplus_w = self.problem.surplus_w

@@ -1,12 +1,13 @@
 """The schedule-guided heuristic, after Frendo (2020).
 
-Each car is *filled* as if it were alone, in the slots that the objective likes best. If these plans
-overload a bound, they are *repaired*: every car gets the share that its urgency earns it, and then
+Cars are *filled* one after another, in the slots that the objective likes best. If that leaves one
+without room, the plan is *repaired*: every car gets the share that its urgency earns it, and then
 moves to better slots as far as the others leave room. No objective can therefore cost a car energy
 that charging as soon as possible would have given it.
 """
 
 from dataclasses import replace
+from itertools import compress
 
 from scheduler.planning.board import Board
 from scheduler.planning.fill import Fill
@@ -35,7 +36,7 @@ def fill_and_repair(problem: Problem) -> Currents:
         (demand for demand in problem.demands if _may_move(problem, demand)),
         key=lambda demand: demand.departure_s,
     )
-    if problem.goal == "cost" and (plan := _fill_alone(problem, movers)) is not None:
+    if problem.goal == "cost" and (plan := _fill_in_turn(problem, movers)) is not None:
         return plan
     plan = flatten(problem, _as_soon) if problem.goal == "peak" else _as_soon(problem)
     if movers:
@@ -62,23 +63,32 @@ def _as_soon(problem: Problem) -> Currents:
     return sweep(problem, share_by_urgency)
 
 
-def _fill_alone(problem: Problem, movers: list[Demand]) -> Currents | None:
-    """Each car's own best plan, or `None` unless they all fit together."""
+def _fill_in_turn(problem: Problem, movers: list[Demand]) -> Currents | None:
+    """Each car in the cheapest slots that are left, or `None` if that is to some car's harm."""
     moving = {demand.id for demand in movers}
     others = replace(problem, demands=[d for d in problem.demands if d.id not in moving])
-    if problem.surplus_w or any(demand.booked_a for demand in others.demands):
+    if any(problem.surplus_w) or any(demand.booked_a for demand in others.demands):
         return None
     plan, empty, board = _as_soon(others), Board(problem), Board(problem)
     for demand in others.demands:
         board.put(demand, plan[demand.id])
     prices = SlotPrices(problem)
-    for demand in movers:
-        currents_a = Fill(empty, demand, prices).best()
-        if currents_a is None or not board.fits(demand, currents_a):
+    for demand in sorted(movers, key=lambda demand: not demand.min_energy_kwh):
+        if (currents_a := Fill(board, demand, prices).best()) is None:
             return None
         plan[demand.id] = _trimmed(problem, demand, currents_a)
+        is_short = delivered_kwh(problem, demand, plan) < demand.needed_kwh - FULL_WH / 1000
+        is_held_up = demand.min_energy_kwh or _is_paused_for_nothing(demand, currents_a, prices)
+        if (is_short or is_held_up) and currents_a != Fill(empty, demand, prices).best():
+            return None
         board.put(demand, plan[demand.id])
     return plan
+
+
+def _is_paused_for_nothing(demand: Demand, currents_a: list[int], prices: SlotPrices) -> bool:
+    """It is charging now, and would stop only to pay as much later."""
+    is_paused = demand.charging_a > 0 and not currents_a[0]
+    return is_paused and any(price >= prices.grid[0] for price in compress(prices.grid, currents_a))
 
 
 def _move(problem: Problem, movers: list[Demand], plan: Currents) -> None:

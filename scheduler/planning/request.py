@@ -162,13 +162,14 @@ def _problem(request: PlanRequest, grid: Grid, demands: list[Demand]) -> Problem
             f"{MOST_CURRENTS:,} currents. Plan fewer cars, or a shorter time."
         )
 
-    def watts(steps: Iterable[PowerStep], otherwise_w: float) -> list[float]:
+    def watts(steps: Iterable[PowerStep]) -> list[float | None]:
         series = Series.of_steps((_seconds(s.start, site), s.power_kw * 1000) for s in steps)
-        return [otherwise_w if w is None else w for w in series.by_slot(start_s, SLOT_S, slots)]
+        return series.by_slot(start_s, SLOT_S, slots)
 
     steps = ((_seconds(price.start, site), price.price_per_kwh) for price in request.prices or ())
     prices = final_prices(site, Series.of_steps(steps), start_s, start_s + slots * SLOT_S)
     other_a = grid.other_load()[site.root]
+    declared_w = sum(other_a) * site.voltage
     problem = Problem(
         start_s,
         slots,
@@ -176,11 +177,12 @@ def _problem(request: PlanRequest, grid: Grid, demands: list[Demand]) -> Problem
         demands,
         objective=request.objective or site.control.objective,
         prices=prices.by_slot(start_s, SLOT_S, slots),
-        surplus_w=watts(request.surplus, 0) if request.surplus else (),
+        surplus_w=[w or 0 for w in watts(request.surplus)] if request.surplus else (),
         surplus_price=site.solar.export_per_kwh if site.solar else 0,
-        other_load_w=watts(request.other_load, sum(other_a) * site.voltage),
+        other_load_w=[declared_w if w is None else w for w in watts(request.other_load)],
         paid_peak_w=request.paid_peak_kw * 1000,
         other_load_a=other_a,
+        target_w=watts(request.target),
     )
     return _capped(problem, request, grid)
 

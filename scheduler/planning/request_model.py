@@ -91,6 +91,7 @@ class PlanRequest(Section):
     prices: Annotated[list[Price], Field(max_length=MOST_STEPS)] | None = None
     surplus: Annotated[tuple[PowerStep, ...], Field(max_length=MOST_STEPS)] = ()
     other_load: Annotated[tuple[PowerStep, ...], Field(max_length=MOST_STEPS)] = ()
+    target: Annotated[tuple[PowerStep, ...], Field(max_length=MOST_STEPS)] = ()
     caps: Annotated[tuple[PowerCap, ...], Field(max_length=100)] = ()
     paid_peak_kw: Power = 0
 

@@ -6,11 +6,20 @@ from scheduler.planning.optimal import fair, optimal
 from scheduler.planning.problem import Plan, Problem, Strategy
 from scheduler.planning.vet import vet
 
+
+def _track(problem: Problem) -> Plan:
+    # Only now, since it needs numpy, which no other command should wait for.
+    from scheduler.tracking.strategy import track
+
+    return track(problem)
+
+
 STRATEGIES: dict[str, Strategy] = {
     "heuristic": heuristic,
     "equal-share": equal_share,
     "optimal": optimal,
     "fair": fair,
+    "track": _track,
 }
 
 

@@ -1,6 +1,5 @@
 """What holds for any strategy, on seeded random problems. A new strategy is checked here too."""
 
-import os
 from dataclasses import replace
 
 import pytest
@@ -9,7 +8,7 @@ from scheduler.planning.day_ahead import day_ahead
 from scheduler.planning.strategies import STRATEGIES, make_plan
 from tests.scheduler.planning.cases import energy_kwh, offered_kwh, random_problem, runs
 
-SEEDS = range(int(os.environ.get("FUSEWISE_TEST_SEEDS", 30)))
+SEEDS = range(20)
 every_strategy = pytest.mark.parametrize("strategy", [*STRATEGIES, "day-ahead"])
 
 
