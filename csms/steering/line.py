@@ -29,6 +29,7 @@ class Line:
         self.is_connected = False
         self.jobs: list[Job] = []
         self.wake_at = math.inf
+        self.probed_at = -math.inf
         self._is_steered = is_steered
         self._set_up = SetUp(link)
         self._call: Call | None = None
@@ -63,6 +64,11 @@ class Line:
 
     def watch_pins(self) -> None:
         self._start_once(Rank.PINS, self.pins.watch())
+
+    def probe(self, now: float) -> None:
+        """Any answer, an error too, shows that it is there."""
+        self.probed_at = now
+        self._start_once(Rank.PROBE, _ask_for_heartbeat())
 
     def close(self, now: float) -> None:
         self.drop_jobs(now)
@@ -189,3 +195,7 @@ class Line:
         if self._confirmed.get(connector) != (change.session, change.limit_a):
             self._confirmed[connector] = (change.session, change.limit_a)
             self.link.changes[connector] = change
+
+
+def _ask_for_heartbeat() -> Script[None]:
+    yield Request("TriggerMessage", {"requestedMessage": "Heartbeat"})

@@ -36,6 +36,7 @@ class Rank(IntEnum):
     RESTART = auto()
     LEFTOVERS = auto()
     CLIMBING = auto()
+    PROBE = auto()
     CLEARING = auto()
     SET_UP = auto()
 

@@ -1,5 +1,6 @@
 """One site's controller, speaking OCPP. No I/O and no clock: time is an argument."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -20,6 +21,8 @@ from scheduler.site.grid import ConnectorId
 from scheduler.site.model import Site
 
 _KEY = "steering/"
+_QUIET_SHARE = 0.6
+"""Of `silence_s`. By then a charger has missed a heartbeat, and there is time left to ask."""
 
 
 class SiteSteering:
@@ -45,6 +48,7 @@ class SiteSteering:
         self._reported = {key: value for key, value in saved.items() if key.startswith(_KEY)}
         books = {key: value for key, value in saved.items() if key not in self._reported}
         self.controller = Controller(site, now, saved=books or None, strategy=strategy)
+        self._probe_at = math.inf
         self._make_lines(self._reported, now)
 
     @property
@@ -53,7 +57,7 @@ class SiteSteering:
 
     @property
     def wake_at(self) -> float:
-        wake_at = self.controller.wake_at
+        wake_at = min(self.controller.wake_at, self._probe_at)
         for line in self._busy.values():
             if line.wake_at < wake_at:
                 wake_at = line.wake_at
@@ -65,6 +69,8 @@ class SiteSteering:
         line.close(now)
         self.controller.connected(charger, now)
         line.open(now, expects_boot=True)
+        if not self.is_off:
+            self._probe_at = min(self._probe_at, now + self._quiet_s)
 
     def disconnected(self, charger: str, now: float) -> None:
         """A call that is out counts as unanswered, and need not be reported."""
@@ -113,6 +119,8 @@ class SiteSteering:
                     self._use(command.connector.charger, now).send(command, now)
                 else:
                     outbox.append(command)
+        if now >= self._probe_at:
+            self._probe_the_quiet(now)
         for name, line in tuple(self._busy.items()):
             if call := line.next_call(now):
                 outbox.append(call)
@@ -210,6 +218,21 @@ class SiteSteering:
 
     def snapshot(self) -> dict[str, Any]:
         return {**self.controller.snapshot(), **self._entries(self._lines)}
+
+    @property
+    def _quiet_s(self) -> float:
+        return self.controller.site.control.silence_s * _QUIET_SHARE
+
+    def _probe_the_quiet(self, now: float) -> None:
+        """Not every charger sends heartbeats as asked, and a healthy one must not seem silent."""
+        self._probe_at = math.inf
+        for name, line in self._lines.items():
+            if line.is_connected:
+                quiet_at = max(self.controller.heard_s(name), line.probed_at) + self._quiet_s
+                if quiet_at <= now:
+                    self._use(name, now).probe(now)
+                    quiet_at = now + self._quiet_s
+                self._probe_at = min(self._probe_at, quiet_at)
 
     def _entries(self, chargers: Iterable[str]) -> dict[str, Any]:
         return {_KEY + name: self._lines[name].saved() for name in chargers}

@@ -65,8 +65,8 @@ class Car:
     naps: int = 0
     """How many offers in a row it has left untouched."""
     needs_higher_minimum: bool = False
-    spreads_watts: bool = False
-    """Its charger gave nothing for one phase's watts, so it divides them among all."""
+    watts_phases: int = 1
+    """Its charger was seen to divide a limit in watts among at least this many phases."""
 
     @property
     def has_its_energy(self) -> bool:

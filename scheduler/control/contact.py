@@ -57,6 +57,6 @@ def _absence(charger: str, *, is_known: bool) -> str:
             "or is marked out of service."
         )
     return (
-        f"{charger} is offline and holds no limit of ours, so its full rating is reserved. "
+        f"{charger} is offline and was never fully set up, so its full rating is reserved. "
         "Connect it, or mark it out of service."
     )

@@ -243,6 +243,9 @@ class Controller:
 
     # Questions
 
+    def heard_s(self, charger: str) -> float:
+        return self._state.links[charger].heard_s
+
     def session(self, connector: ConnectorId) -> str | None:
         car = self._state.outlets[connector].car
         return car.session if car else None

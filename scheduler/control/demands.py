@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from scheduler.control.car import Car
 from scheduler.control.claims import limits_a
+from scheduler.control.expectation import JITTER_A
 from scheduler.control.outlet import Outlet
 from scheduler.energy.supply import Cars, Supply
 from scheduler.forecast.outlook import Outlook, outlook
@@ -139,6 +140,8 @@ def _phases(outlet: Outlet, car: Car) -> int:
 def _likely_max_a(outlet: Outlet, car: Car, *, is_timed: bool) -> int:
     """What it drew in this session or in earlier ones, where that says more than its limit."""
     known, highest_a = car.driver.car, car.expectation.highest_a
+    if is_timed and car.expectation.most_a is not None:
+        return math.floor(car.expectation.most_a + JITTER_A)
     if car.expectation.most_a is not None or outlet.connector.is_dc:
         return outlet.connector.max_a
     if known and known.max_a:

@@ -41,14 +41,11 @@ def watch_car(outlet: Outlet, alerts: Alerts, now: float) -> tuple[bool, float]:
 
 
 def _try_more_or_give_up(outlet: Outlet, car: Car, alerts: Alerts, now: float) -> None:
-    is_unexplained = outlet.presence is not Presence.RESTING and not car.expectation.terminals
     is_starved = outlet.may_be_starved_of_watts and outlet.car_slot is outlet.session
-    if (
-        is_starved
-        and not car.spreads_watts
-        and (outlet.presence is Presence.HELD or is_unexplained)
-    ):
-        car.spreads_watts, car.quiet_since_s, car.raised_s = True, None, now
+    if is_starved and outlet.presence is not Presence.RESTING:
+        # One phase more at a time, since a car on two would draw three phases' watts as more amps.
+        car.watts_phases = (outlet.session.phases or 1) + 1
+        car.quiet_since_s, car.raised_s = None, now
         car.expectation.forget_maximum()
         return
     may_want_more = car.limit_a < waking_a(outlet) and not car.expectation.has_drawn_at(car.limit_a)

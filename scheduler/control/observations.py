@@ -4,7 +4,7 @@ import math
 
 from scheduler.control.book import Slot
 from scheduler.control.car import Car
-from scheduler.control.expectation import NOISE_A, SHORTFALL_A
+from scheduler.control.expectation import JITTER_A, NOISE_A, SHORTFALL_A
 from scheduler.control.lessons import keep_sample, lesson_of
 from scheduler.control.messages import Driver, Needs, Presence, Reading
 from scheduler.control.outlet import Hold, Outlet
@@ -159,6 +159,10 @@ def _learn(state: SiteState, outlet: Outlet, car: Car, draw_a: float, now: float
     if not is_settled or (slot.phases is None and outlet.takes_watts):
         return
     is_warm = car.is_warm(now, control.warm_up_s)
+    if is_warm and _is_divided_among_all(outlet, car, draw_a):
+        car.watts_phases = len(outlet.connector.terminals)
+        state.change(outlet, now)
+        return
     if is_warm and car.driver.tag:
         keep_sample(outlet, car, outlet.currents_a or ())
     if expectation.see_draw(car.limit_a, draw_a, now, is_warm):
@@ -166,13 +170,22 @@ def _learn(state: SiteState, outlet: Outlet, car: Car, draw_a: float, now: float
         state.change(outlet, now)
 
 
+def _is_divided_among_all(outlet: Outlet, car: Car, draw_a: float) -> bool:
+    """Some chargers divide watts among all their phases, whichever the car uses."""
+    if not outlet.may_be_starved_of_watts:
+        return False
+    share = (outlet.car_slot.phases or 1) / len(outlet.connector.terminals)
+    return abs(draw_a - car.limit_a * share) <= JITTER_A
+
+
 def _see_excess(state: SiteState, outlet: Outlet, draw_a: float, now: float) -> None:
     """Book the draw at once, so that the others make room, and send the limit again."""
     trust, link, connector = outlet.trust, outlet.link, outlet.connector
+    before = (trust.excess_a, trust.is_lost)
     if trust.excess_a is None:
         outlet.car_slot.is_certain = False
         if outlet.car:
-            outlet.car.spreads_watts = False
+            outlet.car.watts_phases = 1
     draw_a = min(draw_a, max(2 * connector.rated_a, HIGHEST_AC_A))
     if trust.see_excess(math.ceil(draw_a), now, state.control):
         if link.is_timed and _follows_other_level(outlet, draw_a):
@@ -187,7 +200,8 @@ def _see_excess(state: SiteState, outlet: Outlet, draw_a: float, now: float) -> 
                 f"{connector.id} accepted a limit of {outlet.allowed_a:g} A but draws "
                 f"{draw_a:.1f} A. Its full rating is reserved until it keeps to its limit.",
             )
-    state.change(outlet, now)
+    if before != (trust.excess_a, trust.is_lost):
+        state.change(outlet, now)
 
 
 def _follows_other_level(outlet: Outlet, draw_a: float) -> bool:
@@ -199,7 +213,10 @@ def _follows_other_level(outlet: Outlet, draw_a: float) -> bool:
 
 def _see_obedience(state: SiteState, outlet: Outlet, draw_a: float, now: float) -> None:
     is_proof = draw_a >= NOISE_A and outlet.allowed_a < outlet.connector.rated_a
+    had_excess = outlet.trust.excess_a is not None
     outlet.trust.see_obedience(is_proof, now, state.control)
+    if outlet.trust.is_lost and not had_excess:
+        return
     if not outlet.trust.is_lost:
         subject = str(outlet.connector.id)
         state.alerts.clear("ignores-limit", subject, f"{subject} keeps to its limit again.")

@@ -86,10 +86,8 @@ class Outlet:
         wired, car = len(self.connector.terminals), self.car
         if self.connector.is_dc or wired == 1:
             return wired
-        if car and slot is self.session:
-            terminals = car.expectation.terminals
-            if car.spreads_watts or terminals:
-                return wired if car.spreads_watts else len(terminals or ())
+        if car and slot is self.session and (car.expectation.terminals or car.watts_phases > 1):
+            return max(car.watts_phases, len(car.expectation.terminals or ()))
         return None
 
     @property

@@ -45,7 +45,7 @@ def replay(
 def _fit_to_step(site: Site, step_s: int, *, cars_are_exact: bool) -> Site:
     """Stretch the site's timings as far as needed to hear from it only once a step."""
     control = site.control
-    changes = {"meter_interval_s": step_s, "silence_s": max(control.silence_s, step_s + 1)}
+    changes = {"meter_interval_s": step_s, "silence_s": max(control.silence_s, 2 * step_s)}
     if cars_are_exact:
         # A lease is renewed at the first step after half its time, which must come before its end.
         changes |= {"margin_a": 0, "settle_s": 0, "lease_s": max(control.lease_s, 2 * step_s + 2)}

@@ -184,13 +184,13 @@ def test_a_charger_that_cannot_pause_always_has_its_minimum_reserved():
     assert (rig.standing["B"].first_a, rig.limit("A")) == (6, 25)
 
 
-def test_watts_are_worded_for_all_phases_once_the_charger_gives_nothing_for_one():
+def test_watts_are_worded_for_more_phases_while_the_charger_gives_nothing():
     rig = Rig(site(12, "A"), Abilities(in_watts=True))
     rig.plug("A", Car(max_a=0))
     rig.controller.status(ConnectorId("A"), Presence.HELD, rig.now)
     assert rig.sent[-1][2].phases is None
-    rig.run(20)
-    assert rig.sent[-1][2].phases == 3
+    rig.run(40)
+    assert [command.phases for _, _, command in rig.sent[-2:]] == [2, 3]
 
 
 def test_an_operators_profile_is_booked_if_it_fits_and_refused_if_not():
