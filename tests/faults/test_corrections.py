@@ -71,8 +71,8 @@ def test_with_the_server_gone_new_cars_wait_and_then_all_charge_at_their_fallbac
 
 def test_an_excused_current_does_not_excuse_the_rest():
     slow = replace(guest("A", 100), model=replace(MEASURED["smart"], fall_s=600))
-    guests = [guest("C", 50), slow, guest("B", 400)]
-    site = site_of(32, chargers=CHARGERS | {"C": {"max_a": 6}})
+    guests = [guest("C", 50), slow, guest("B", 420)]
+    site = site_of(32, chargers=CHARGERS | {"C": {"max_a": 6}}, control={"meter_interval_s": 100})
     day = day_of(site, guests, quirks={"C": Quirks(ignores_limits=True)})
     with pytest.raises(BreachError, match="of 32 on L1 of main"):
         day.run_until(END_S)

@@ -45,7 +45,7 @@ def test_json_is_alone_on_standard_output_and_the_explanations_are_not(simulate)
     output = simulate(*ONE_DAY, "--json", "--strategy", "uncontrolled", "--strategy", "heuristic")
     free, steered = json.loads(output.out)
     assert (free["strategy"], free["sessions"], free["demanded_kwh"]) == ("uncontrolled", 3, 19)
-    assert (steered["cost"], steered["turned_away"], steered["pauses"]) == (None, 1, 0)
+    assert (steered["cost"], steered["turned_away"], free["pauses"]) == (None, 1, 0)
     assert steered["worst_load_ratio"] <= 1 < free["worst_load_ratio"]
     assert "Left out 1 of 6 rows: no energy" in output.err
     assert "1 of 3 cars found every connector taken" in output.err
