@@ -114,10 +114,8 @@ def report(title, body, strategy, optimum_kwh=None, runs=3):
         now > 0 == before for p in plans.values() for before, now in zip([0, *p], p, strict=False)
     )
     share = f"{energy_kwh / optimum_kwh:.2%}" if optimum_kwh else ""
-    print(
-        f"{title:30} {strategy:10} {min(times_s) * 1000:8.0f} {share:>9} {starts / len(plans):11.2f}",
-        flush=True,
-    )
+    used_ms, starts_per_car = min(times_s) * 1000, starts / len(plans)
+    print(f"{title:30} {strategy:10} {used_ms:8.0f} {share:>9} {starts_per_car:11.2f}", flush=True)
 
 
 def report_cold_start(body):

@@ -52,7 +52,7 @@ class Programme:
         return np.arange(first, first + count)
 
     def add(self, rows: ArrayLike, columns: ArrayLike, factors: ArrayLike = 1.0) -> None:
-        """Fill places in the matrix, each at most once. The three are broadcast against each other."""
+        """Fill places in the matrix, each at most once. The three arguments are broadcast."""
         parts = np.broadcast_arrays(rows, columns, factors)
         self._entries.append(tuple(part.ravel() for part in parts))
 
