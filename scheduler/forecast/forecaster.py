@@ -32,6 +32,7 @@ _DEFAULT_FACTORS = np.array([0.25, 0.5, 0.75, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0])
 _DEFAULT_VOTES = np.full(len(_DEFAULT_FACTORS), 0.01 / len(_DEFAULT_FACTORS))
 _LEAST_LIKENESS = 0.002
 """A session at quite another time of day still says more than nothing."""
+_END_OF_TIME_S = 1e10
 
 Rows = NDArray[np.intp]
 
@@ -176,4 +177,5 @@ def _is_weekend(weekday: NDArray[np.int64]) -> NDArray[np.bool_]:
 def _is_sound(session: PastSession) -> bool:
     """A charger with a wrong clock or meter leaves records that would teach nonsense."""
     stay_s = session.departure_s - session.arrival_s
-    return 0 < stay_s < 366 * DAY_S and 0 <= session.energy_kwh < np.inf
+    is_timely = abs(session.arrival_s) < _END_OF_TIME_S and 0 < stay_s < 366 * DAY_S
+    return is_timely and 0 <= session.energy_kwh < np.inf

@@ -30,7 +30,7 @@ class Outlook:
     departure_s: float
     """Always later than now."""
     energy_kwh: float
-    """Still to deliver. A forecast never makes it 0: only the car can say that it is full."""
+    """Still to plan for, head start included. Never 0: only the car can say that it is full."""
     can_wait: bool
     """If not, it should have its minimum current before any other car has more."""
 

@@ -108,6 +108,7 @@ def test_a_spread_matches_a_kaplan_meier_estimate_worked_out_on_paper():
 def test_records_from_a_broken_clock_or_meter_teach_nothing():
     broken = [
         PastSession(at(1, 9), at(1, 8), 5, "ada"),
+        PastSession(1e15, 1e15 + HOUR_S, 5, "ada"),
         PastSession(0, at(1, 9), 5, "ada"),
         PastSession(math.nan, at(1, 9), 5, "ada"),
         *(PastSession(at(1, 8), at(1, 9), kwh, "ada") for kwh in (-1, math.nan, math.inf)),
