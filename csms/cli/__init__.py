@@ -3,6 +3,8 @@
 Each command lives in a module of its own, and imports what is heavy only when it runs.
 """
 
+import importlib
+import pkgutil
 import sys
 
 import typer
@@ -16,6 +18,18 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+for _module in pkgutil.iter_modules(__path__):
+    try:
+        getattr(importlib.import_module(f"csms.cli.{_module.name}"), "add_commands", id)(app)
+    except Exception as _error:  # TEMPORARY while several modules are being written
+        print(f"skipping csms.cli.{_module.name}: {_error!r}", file=sys.stderr)
+
+
+@app.callback()
+def _root() -> None:
+    pass
 
 
 def main() -> None:
