@@ -10,9 +10,16 @@ from pydantic import BaseModel
 from csms.api.guards import BoundedBody, RequireToken
 from csms.api.parts import Parts, TheDatabase
 from csms.api.problems import DOCUMENTED, add_problem_handlers
-from csms.api.routes import chargers, planning, sessions, sites, tags
+from csms.api.routes import calls, chargers, planning, sessions, sites, tags
 
-ROUTERS = (sites.router, chargers.router, sessions.router, tags.router, planning.router)
+ROUTERS = (
+    sites.router,
+    chargers.router,
+    calls.router,
+    sessions.router,
+    tags.router,
+    planning.router,
+)
 
 
 class Health(BaseModel):

@@ -11,17 +11,32 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
+from csms.ocpp.errors import (
+    CallRefusedError,
+    CallTimeoutError,
+    ChargerOfflineError,
+    DeclinedError,
+    InvalidPayloadError,
+)
+from csms.steering.runner import NotStoredError
 from csms.store.database import StoreError
 from scheduler.errors import DoesNotFitError, FusewiseError, InputError
 
 MEDIA_TYPE = "application/problem+json"
 MOST_MISTAKES = 20
 
-STATUS_OF_ERROR: dict[type[FusewiseError], HTTPStatus] = {
-    InputError: HTTPStatus.UNPROCESSABLE_ENTITY,
-    DoesNotFitError: HTTPStatus.CONFLICT,
-    StoreError: HTTPStatus.SERVICE_UNAVAILABLE,
+PROBLEM_OF_ERROR: dict[type[FusewiseError], tuple[HTTPStatus, str | None]] = {
+    InputError: (HTTPStatus.UNPROCESSABLE_ENTITY, None),
+    InvalidPayloadError: (HTTPStatus.UNPROCESSABLE_ENTITY, "invalid-payload"),
+    DoesNotFitError: (HTTPStatus.CONFLICT, "does-not-fit"),
+    ChargerOfflineError: (HTTPStatus.CONFLICT, "charger-offline"),
+    DeclinedError: (HTTPStatus.CONFLICT, "declined"),
+    CallRefusedError: (HTTPStatus.BAD_GATEWAY, "call-error"),
+    CallTimeoutError: (HTTPStatus.GATEWAY_TIMEOUT, "no-answer"),
+    NotStoredError: (HTTPStatus.SERVICE_UNAVAILABLE, "not-stored"),
+    StoreError: (HTTPStatus.SERVICE_UNAVAILABLE, "not-stored"),
 }
+"""The status, and the name in the problem's `type` where a client may need more than that."""
 
 
 class Mistake(BaseModel):
@@ -48,10 +63,13 @@ def problem(
     status: int,
     detail: str,
     *,
+    kind: str | None = None,
     errors: list[Mistake] | None = None,
     headers: Mapping[str, str] | None = None,
 ) -> JSONResponse:
     body = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, errors=errors)
+    if kind:
+        body.type = f"urn:fusewise:{kind}"
     return JSONResponse(body.model_dump(exclude_none=True), status, headers, MEDIA_TYPE)
 
 
@@ -63,7 +81,7 @@ def add_problem_handlers(app: FastAPI) -> None:
     app.exception_handler(HTTPException)(_refused)
     app.exception_handler(RequestValidationError)(_invalid)
     app.exception_handler(Exception)(_crashed)
-    for kind in STATUS_OF_ERROR:
+    for kind in PROBLEM_OF_ERROR:
         app.exception_handler(kind)(_failed)
     make_openapi = app.openapi
 
@@ -116,9 +134,11 @@ def _encodable(text: str) -> str:
 
 
 async def _failed(request: Request, error: FusewiseError) -> JSONResponse:
-    status = next(STATUS_OF_ERROR[kind] for kind in type(error).mro() if kind in STATUS_OF_ERROR)
+    if isinstance(error, ChargerOfflineError) and error.was_sent:
+        error = CallTimeoutError(str(error))  # Either way, it may have obeyed.
+    status, kind = next(filter(None, map(PROBLEM_OF_ERROR.get, type(error).mro())))
     cause = f"The database failed: {error}" if isinstance(error, StoreError) else str(error)
-    return problem(status, _encodable(cause))
+    return problem(status, _encodable(cause), kind=kind)
 
 
 async def _crashed(request: Request, error: Exception) -> JSONResponse:

@@ -42,5 +42,9 @@ class CallRefusedError(FusewiseError):
         self.description = description
 
 
+class DeclinedError(FusewiseError):
+    """The charger understood the call, and answered that it will not do it."""
+
+
 class InvalidPayloadError(InputError):
     """The call breaks the OCPP 1.6 schemas, so it was not sent."""
