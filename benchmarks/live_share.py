@@ -19,7 +19,7 @@ async def report(strategy, peak_limit_kw, after_s, span_s):
     if peak_limit_kw is None:
         bound, most_kw = "fuses", nine_cars.usable_kw()
     return (
-        f"{strategy:<12} {bound:<11} {run.drawn_kw:.1f} of {most_kw:.1f} kW "
+        f"{bound:<11} {run.drawn_kw:.1f} of {most_kw:.1f} kW "
         f"({run.drawn_kw / most_kw:.1%}), highest {run.peak_kw:.1f} kW, "
         f"worst fuse {run.worst_ratio:.1%}, {run.seconds_over:.2f} s over"
     )
@@ -29,13 +29,10 @@ async def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--after", type=float, default=15, help="seconds after the last arrival")
     parser.add_argument("--span", type=float, default=10, help="seconds to measure for")
+    parser.add_argument("--strategy", default="heuristic")
     options = parser.parse_args()
-    reports = [
-        report(strategy, peak_limit_kw, options.after, options.span)
-        for strategy in ("heuristic", "equal-share")
-        for peak_limit_kw in (None, nine_cars.PEAK_LIMIT_KW)
-    ]
-    print(*await asyncio.gather(*reports), sep="\n")
+    for peak_limit_kw in (None, nine_cars.PEAK_LIMIT_KW):
+        print(await report(options.strategy, peak_limit_kw, options.after, options.span))
 
 
 if __name__ == "__main__":
