@@ -12,8 +12,10 @@ from scheduler.forecast.known_car import Sample
 from scheduler.planning.problem import Traits
 from scheduler.planning.sweep import FULL_WH
 
-TRICKLE_A = 4.0
+TRICKLE_A = 5.0
 """A car that takes less than this wastes much of the minimum that is booked for it."""
+TRICKLE_S = 420
+"""The measured cars are full by then, and so are never paused for it."""
 
 
 class Planned(NamedTuple):
@@ -64,6 +66,8 @@ class Car:
     idle_since_s: float | None = None
     naps: int = 0
     """How many offers in a row it has left untouched."""
+    low_since_s: float | None = None
+    is_trickling: bool = False
     needs_higher_minimum: bool = False
     watts_phases: int = 1
     """Its charger was seen to divide a limit in watts among at least this many phases."""
@@ -72,10 +76,6 @@ class Car:
     def has_its_energy(self) -> bool:
         wanted_kwh = self.needs.energy_kwh
         return wanted_kwh is not None and self.delivered_wh >= wanted_kwh * 1000 - FULL_WH
-
-    @property
-    def is_trickling(self) -> bool:
-        return (self.expectation.most_a or math.inf) < TRICKLE_A
 
     @property
     def wants_energy(self) -> bool:
@@ -110,11 +110,22 @@ class Car:
 
     def see_drawing(self) -> bool:
         """It takes current. Say whether it has just woken up."""
-        has_woken = self.naps > 0
+        has_napped = self.naps > 0
+        has_woken = has_napped or (self.has_charged and self.quiet_since_s is not None)
         self.quiet_since_s, self.idle_since_s, self.naps = None, None, 0
-        if has_woken:
+        if has_napped:
             self.expectation.forget_maximum()
         return has_woken
+
+    def see_trickle(self, draw_a: float, now: float) -> bool:
+        """Take in a draw under a settled limit. Say whether it began or ceased to trickle."""
+        if draw_a >= TRICKLE_A:
+            self.low_since_s = None
+        elif self.low_since_s is None:
+            self.low_since_s = now
+        was_trickling = self.is_trickling
+        self.is_trickling = self.low_since_s is not None and now >= self.low_since_s + TRICKLE_S
+        return self.is_trickling != was_trickling
 
     def falls_idle_s(self, warm_up_s: float) -> float:
         """When it will have been quiet for a whole warm-up."""

@@ -208,7 +208,8 @@ def limits_a(outlet: Outlet, car: Car) -> tuple[int, int]:
     min_a = min(max(outlet.min_a, car.traits.min_a), max_a)
     if car.needs_higher_minimum:
         min_a = max(min_a, waking_a(outlet))
-    if car.naps or car.since_s is None:
+    is_quiet = car.quiet_since_s and car.is_warm(car.quiet_since_s, outlet.control.warm_up_s)
+    if car.naps or (is_quiet and car.has_charged) or car.since_s is None:
         has_drawn = car.expectation.has_drawn_at(min_a)
         min_a = min_a if has_drawn else max(min_a, waking_a(outlet))
         return min_a, min_a

@@ -10,6 +10,7 @@ from scheduler.control.outlet import Outlet
 from scheduler.control.turns import next_offer_s
 
 NAPS_BEFORE_ALERT = 3
+SLOWEST_START_S = 60
 
 
 def watch_car(outlet: Outlet, alerts: Alerts, now: float) -> tuple[bool, float]:
@@ -27,8 +28,7 @@ def watch_car(outlet: Outlet, alerts: Alerts, now: float) -> tuple[bool, float]:
     steered_s = outlet.steered_from_s if car.target_a is None else math.inf
     idle_s = offer_s = math.inf
     if car.quiet_since_s is not None or car.idle_since_s is not None:
-        waited_s = control.settle_s if is_starved else control.warm_up_s
-        patience_s = max(waited_s, 1.5 * control.meter_interval_s)
+        patience_s = _patience_s(outlet, is_starved=is_starved)
         if now >= car.falls_idle_s(patience_s):
             _try_more_or_give_up(outlet, car, alerts, now)
             has_news = True
@@ -38,6 +38,15 @@ def watch_car(outlet: Outlet, alerts: Alerts, now: float) -> tuple[bool, float]:
     if now >= steered_s:
         has_news, steered_s = True, math.inf
     return has_news, min(idle_s, offer_s, steered_s)
+
+
+def _patience_s(outlet: Outlet, *, is_starved: bool) -> float:
+    """Where the charger's status gives the cause, there is no need to wait for a second reading."""
+    control = outlet.control
+    readings_s = 1.5 * control.meter_interval_s
+    if is_starved or outlet.presence is Presence.RESTING:
+        readings_s = min(readings_s, SLOWEST_START_S)
+    return max(control.settle_s if is_starved else control.warm_up_s, readings_s)
 
 
 def _try_more_or_give_up(outlet: Outlet, car: Car, alerts: Alerts, now: float) -> None:

@@ -28,7 +28,7 @@ def see_status(state: SiteState, outlet: Outlet, presence: Presence, now: float)
             # Many chargers stop sending readings once they are suspended.
             outlet.currents_a = (0.0,) * len(outlet.currents_a)
         if presence is Presence.RESTING:
-            car.see_quiet(now)
+            _see_quiet(state, outlet, car, now)
     elif presence is Presence.EMPTY or (presence is Presence.WAITING and not (car and car.session)):
         if car and (presence is Presence.EMPTY or car.since_s is not None):
             see_stop(state, outlet, now)
@@ -123,6 +123,13 @@ def _admit(state: SiteState, outlet: Outlet, now: float) -> Car:
     return car
 
 
+def _see_quiet(state: SiteState, outlet: Outlet, car: Car, now: float) -> None:
+    if car.see_quiet(now):
+        state.refresh(outlet, now)
+        if car.has_charged:
+            state.reallocate_soon(now)
+
+
 def _count_energy(
     state: SiteState, outlet: Outlet, car: Car, energy_wh: float | None, now: float
 ) -> None:
@@ -139,8 +146,7 @@ def _count_energy(
 def _learn(state: SiteState, outlet: Outlet, car: Car, draw_a: float, now: float) -> None:
     control, expectation, slot = state.control, car.expectation, outlet.car_slot
     if draw_a < NOISE_A:
-        if car.see_quiet(now):
-            state.refresh(outlet, now)
+        _see_quiet(state, outlet, car, now)
     elif car.see_drawing():
         subject = str(outlet.connector.id)
         state.alerts.clear("car-asleep", subject, f"The car at {subject} has woken up.")
@@ -163,6 +169,8 @@ def _learn(state: SiteState, outlet: Outlet, car: Car, draw_a: float, now: float
         car.watts_phases = len(outlet.connector.terminals)
         state.change(outlet, now)
         return
+    if draw_a >= NOISE_A and car.see_trickle(draw_a, now):
+        state.reallocate_soon(now)
     if is_warm and car.driver.tag:
         keep_sample(outlet, car, outlet.currents_a or ())
     if expectation.see_draw(car.limit_a, draw_a, now, is_warm):

@@ -5,9 +5,11 @@ from enum import IntEnum, auto
 from typing import NamedTuple
 
 from scheduler.control.allocator import Tier
-from scheduler.control.car import Car
+from scheduler.control.car import TRICKLE_S, Car
 
-LONGEST_NAP_TURNS = 8
+LONGEST_DIP_S = 300
+"""A car that stops for less than this keeps its minimum. One measured car pauses for 4 minutes."""
+LONGEST_NAP_TURNS = 16
 LONGEST_UNSTARTED_NAP_TURNS = 2
 TRICKLE_REST_TURNS = 8
 
@@ -60,7 +62,7 @@ def place(car: Car, can_pause: bool, now: float, turn_s: float) -> Place:
         return Place(Rank.BIDES_TIME)
     if planned.amps:
         return Place(Rank.KEEPS_TURN if is_running else Rank.IS_NEXT, car.arrived_s)
-    return Place(Rank.HAD_TURN if is_running else Rank.DELAYED, car.arrived_s)
+    return Place(Rank.DELAYED, -is_running)
 
 
 def next_offer_s(car: Car, turn_s: float) -> float:
@@ -98,15 +100,20 @@ def _trickle_place(car: Car, now: float, turn_s: float) -> Place | None:
     if not car.is_trickling or car.switched_s is None:
         return None
     if car.limit_a:
-        return Place(Rank.TRICKLING, -most_a) if now >= car.switched_s + turn_s else None
+        return (
+            Place(Rank.TRICKLING, -most_a)
+            if now >= car.switched_s + min(turn_s, TRICKLE_S)
+            else None
+        )
     rest_ends_s = car.switched_s + TRICKLE_REST_TURNS * turn_s
     return Place(Rank.TRICKLING, -most_a, rest_ends_s) if now < rest_ends_s else None
 
 
 def _idle_place(car: Car, idle_since_s: float, now: float, turn_s: float) -> Place:
     if car.target_a:
-        if car.naps == 1 and now < idle_since_s + turn_s and not car.has_its_energy:
-            return Place(Rank.FELL_IDLE, -idle_since_s, idle_since_s + turn_s)
+        kept_until_s = (car.quiet_since_s or idle_since_s) + min(turn_s, LONGEST_DIP_S)
+        if car.naps == 1 and now < kept_until_s and not car.has_its_energy:
+            return Place(Rank.FELL_IDLE, -idle_since_s, kept_until_s)
         return Place(Rank.IDLE, -idle_since_s)
     if car.has_its_energy or car.limit_a or car.switched_s is None:
         return Place(Rank.ASLEEP)

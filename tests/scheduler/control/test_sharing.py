@@ -190,3 +190,11 @@ def test_strategy_off_sends_nothing():
     rig.controller.started(ConnectorId("A"), "1", rig.now)
     rig.run(100)
     assert rig.sent == []
+
+
+def test_a_car_that_trickles_for_long_makes_way_for_one_that_can_use_the_current():
+    rig = plugged(Rig(site(20)), A=Car(max_a=2), B=Car())
+    rig.run(400)
+    assert rig.limit("A") == 6
+    rig.run(700)
+    assert (rig.limit("A"), rig.limit("B")) == (0, 20)
