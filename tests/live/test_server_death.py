@@ -41,6 +41,7 @@ async def test_with_the_server_killed_every_car_charges_and_is_on_record_afterwa
         await until_limited(park)
         plug(park, "AB")
         await park.until(lambda: is_shared(park, "AB", 30, 32))
+        await park.until(lambda: all(_has_fallback(park.links[name].point) for name in "CD"))
         confirmed = await _transactions(serve)
         await serve.stop(signal.SIGKILL)
         for link in park.links.values():
@@ -63,6 +64,10 @@ async def test_with_the_server_killed_every_car_charges_and_is_on_record_afterwa
     assert confirmed == {name: recorded[name] for name in "AB"}
     assert len(set(recorded.values())) == 4
     assert all(session["energy_wh"] > 0 for session in sessions)
+
+
+def _has_fallback(point):
+    return any(len(profile.periods) == 2 for profile in point.stack.profiles)
 
 
 async def _transactions(serve):
