@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from operator import mul
 
@@ -17,6 +17,9 @@ SOONER = 1e-7
 
 LEVELS = 6
 """How many constant currents are tried, from the car's maximum to its minimum."""
+
+STARTS, ENDS = 3, 6
+"""How many of each are tried for a car that cannot pause."""
 
 
 class Fill:
@@ -117,25 +120,26 @@ class Fill:
                 left_ah += spare_a * hours[slot]
 
     def _unbroken_runs(self, offers: list[tuple[int, int]]) -> Iterator[list[int]]:
-        """For a car that cannot pause: at least its minimum, up to each time that it might end."""
+        """For a car that cannot pause: at least its minimum, between likely starts and ends."""
+        demand, stay = self._demand, self._stay
         free = self._in_order(offers, range(0)) or []
-        used = [slot for slot, amps in enumerate(free) if amps]
-        if not used:
+        if not (liked := [slot for slot, amps in enumerate(free) if amps]):
             return
+        full_slots = self._need_ah / max(self._hours)
         must_start = self._must_start or self._urgent_ah
-        for start in self._stay[:1] if must_start else used[:: len(used) // 3 + 1]:
-            for end in range(start + 1, self._stay.stop + 1):
+        for start in stay[:1] if must_start else _some(liked, STARTS):
+            first_end = start + max(1, math.ceil(full_slots / demand.max_a - TOLERANCE))
+            last_end = min(stay.stop, start + math.ceil(full_slots / demand.traits.min_a) + 1)
+            ends = range(first_end, last_end + 1)
+            liked_ends = [slot + 1 for slot in liked if slot + 1 in ends]
+            for end in sorted({*ends[:2], *_some(ends, ENDS), *_some(liked_ends[::-1], ENDS)}):
                 run = range(start, end)
-                if len(run) * self._demand.max_a * max(self._hours) < self._need_ah:
-                    continue
-                currents_a = self._in_order((o for o in offers if o[0] in run), run)
+                currents_a = self._in_order((offer for offer in offers if offer[0] in run), run)
                 if currents_a is None:
                     break
-                is_inside = not any(currents_a[end:])
-                if is_inside and self._offered_ah(currents_a) >= self._need_ah - TOLERANCE:
+                is_enough = self._offered_ah(currents_a) >= self._need_ah - TOLERANCE
+                if is_enough and not any(currents_a[end:]):
                     yield currents_a
-                    if max(currents_a) == self._demand.traits.min_a:
-                        break
 
     def _steady_runs(self) -> Iterator[list[int]]:
         """For each of a few constant currents, the best time to run at it until the need is met."""
@@ -160,3 +164,8 @@ class Fill:
                 currents_a = [0] * len(self._hours)
                 currents_a[stay.start + start : stay.start + end] = [amps] * (end - start)
                 yield currents_a
+
+
+def _some(slots: Sequence[int], count: int) -> Sequence[int]:
+    """At most `count`, evenly spread and with the first among them."""
+    return slots[:: max(1, math.ceil(len(slots) / count))]

@@ -193,16 +193,15 @@ def _capped(problem: Problem, request: PlanRequest, grid: Grid) -> Problem:
     billed_kw = site.billed_peak and site.billed_peak.limit_kw
     if not billed_kw and not request.caps:
         return problem
-    limits_kw = [billed_kw or math.inf] * problem.slots
+    loads_w = other_load_w(replace(problem, surplus_w=()))
+    rooms_w = [(billed_kw or math.inf) * 1000 - load_w for load_w in loads_w]
     for place, cap in enumerate(request.caps):
         from_s = _seconds(cap.start, site) if cap.start else -math.inf
         if (until_s := _seconds(cap.end, site)) <= from_s:
             raise InputError(f"caps.{place}.end: it is not after the start.")
         for slot in range(problem.slots):
             if from_s - SLOT_S < problem.start_s + slot * SLOT_S < until_s:
-                limits_kw[slot] = min(limits_kw[slot], cap.limit_kw)
-    loads_w = other_load_w(replace(problem, surplus_w=()))
-    rooms_w = [kw * 1000 - load_w for kw, load_w in zip(limits_kw, loads_w, strict=True)]
+                rooms_w[slot] = min(rooms_w[slot], cap.limit_kw * 1000)
     # A DC charger draws more from the grid than its meter shows.
-    efficiency = min(connector.dc_efficiency or 1 for connector in grid.connectors.values())
+    efficiency = min((c.dc_efficiency or 1 for c in grid.connectors.values()), default=1)
     return with_power_bound(problem, [w * efficiency for w in rooms_w], lambda _: True)

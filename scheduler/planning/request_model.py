@@ -72,7 +72,7 @@ class PowerStep(Section):
 
 
 class PowerCap(Section):
-    """On the whole site, other load included."""
+    """A grid operator's limit on all chargers together."""
 
     start: datetime | None = None
     end: datetime

@@ -53,6 +53,7 @@ class Progress:
         "before_a",
         "currents_a",
         "demand",
+        "full_w",
         "has_started",
         "is_plain",
         "kind",
@@ -63,8 +64,12 @@ class Progress:
         "wh_per_amp",
     )
 
-    def __init__(self, demand: Demand, problem: Problem, kind: int = 0) -> None:
+    def __init__(
+        self, demand: Demand, problem: Problem, kind: int = 0, wiring_a: float = math.inf
+    ) -> None:
         self.demand = demand
+        self.full_w = max(demand.traits.min_a, min(demand.max_a, wiring_a)) * demand.watts_per_amp
+        """The most that it could draw with the site to itself."""
         self.kind = kind
         """The same for cars with the same footprint and minimum."""
         self.min_a = demand.traits.min_a
@@ -104,11 +109,9 @@ class Progress:
 
     def seconds_for(self, energy_wh: float) -> float:
         """How long this much more takes at full current."""
-        demand = self.demand
-        full_w = demand.max_a * demand.watts_per_amp
-        if demand.curve:
-            return seconds_to_take(demand.curve, self.delivered_wh, energy_wh, full_w)
-        return energy_wh * 3600 / full_w
+        if curve := self.demand.curve:
+            return seconds_to_take(curve, self.delivered_wh, energy_wh, self.full_w)
+        return energy_wh * 3600 / self.full_w
 
     def try_start(self, slot: Slot) -> bool:
         if self.amps:
@@ -177,12 +180,13 @@ def sweep(problem: Problem, share_out: Callable[[list[Progress], Slot], None]) -
     It may reorder the list, which starts in order of arrival.
     """
     kinds: dict[tuple[Footprint, int], int] = {}
+    empty = Room(problem.capacity)
     plan: Currents = {}
     arriving: dict[int, list[Progress]] = {}
     changing: dict[int, list[Progress]] = {}
     for demand in problem.demands:
         kind = kinds.setdefault((demand.footprint, demand.traits.min_a), len(kinds))
-        car = Progress(demand, problem, kind)
+        car = Progress(demand, problem, kind, empty.most_a(demand.footprint))
         plan[demand.id] = car.currents_a
         if stay := car.stay:
             arriving.setdefault(stay.start, []).append(car)

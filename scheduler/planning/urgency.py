@@ -13,7 +13,7 @@ LOYALTY_S = 3600
 """A car at full current keeps it until another has this much less slack, which saves writes."""
 
 PAUSE_SLACK_S = 3600
-"""Only a car with this much slack is paused, and only for a car that has none."""
+"""Only a car with this much slack is paused, and only for one that cannot wait a slot."""
 
 _BELOW_MINIMUM_S = -1e11
 """Ranks a car before every car that has its minimum charge."""
@@ -79,7 +79,7 @@ def _slack_s(car: Progress, slot: Slot) -> float:
 
 
 class _Pauses:
-    """Pauses the least urgent car whose minimum makes room for one that cannot wait any longer."""
+    """Pauses the least urgent car whose minimum makes room for one that cannot wait a slot."""
 
     def __init__(self, running: list[Progress], slot: Slot) -> None:
         self._running, self._slot = running, slot
@@ -89,7 +89,7 @@ class _Pauses:
 
     def make_way_for(self, car: Progress) -> None:
         slot = self._slot
-        if _slack_s(car, slot) > 0:
+        if _slack_s(car, slot) >= slot.end_s - slot.start_s:
             # Those that follow it in the queue have slack too, unless it only leads by its tier.
             if car.demand.priority == 1 and not is_below_minimum(car):
                 self.cannot_help.add(car.kind)

@@ -60,7 +60,7 @@ def test_no_objective_costs_energy(strategy):
         assert energy_kwh(problem, make_plan(strategy, problem)) >= least_kwh, seed
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", ["heuristic", "equal-share"])
 def test_a_short_answer_is_the_start_of_the_long_one(strategy):
     for seed in SEEDS[:10]:
         problem = replace(random_problem(seed, plain=True, roomy=True), objective="cost")

@@ -45,6 +45,13 @@ def test_only_a_car_that_can_pause_makes_way_for_one_with_no_slack(can_pause, ex
     assert [*plan["started"], *plan["late"]] == expected
 
 
+@pytest.mark.parametrize(("kwh", "expected"), [(14, [0, 10]), (8, [0, 10]), (7, [10, 0])])
+def test_slack_is_judged_by_the_fuse_and_less_than_a_slot_of_it_is_none(kwh, expected):
+    started = car("started", 10, 5, charging_a=10, max_a=32)
+    plan = heuristic(10, started, car("late", 1, kwh, max_a=32), slots=1)
+    assert [*plan["started"], *plan["late"]] == expected
+
+
 def test_a_car_that_cannot_wait_gets_its_minimum_first():
     fussy = car("fussy", 8, 4, traits=Traits(min_a=8, can_delay=False))
     assert heuristic(16, car("urgent", 1, 16), fussy, slots=1) == {"urgent": [8], "fussy": [8]}

@@ -65,14 +65,14 @@ def test_a_car_with_no_departure_waits_for_no_price():
     assert ask(session(departure=None), prices=prices(t0800=0.9, t0900=0)).plans["s"][0] == 16
 
 
-def test_caps_and_the_billed_peak_count_the_building():
+def test_the_billed_peak_counts_the_building_and_a_cap_only_the_chargers():
     answer = ask(
         session(energy_kwh=99),
         site={"billed_peak": {"limit_kw": 10}},
-        other_load=[{"start": at("08:45"), "power_kw": 3}],
+        other_load=[{"start": at("08:15"), "power_kw": 3}],
         caps=[{"end": at("08:20"), "limit_kw": 4.2}],
     )
-    assert answer.plans["s"] == [6, 6, 14, 10]
+    assert answer.plans["s"] == [6, 6, 10, 10]
 
 
 def test_a_car_can_charge_from_surplus_only():
