@@ -91,3 +91,12 @@ class GridOperator(Section):
     topic: Topic
     default_duration_s: Seconds = 2 * 3600
     """How long a cap holds if its message names no expiry."""
+
+
+class Target(Section):
+    """Where the power target of the `track` strategy arrives, besides the API."""
+
+    file: Annotated[str, Field(min_length=1, max_length=1000)] | None = None
+    topic: Topic | None = None
+    group: Annotated[str, Field(pattern=r"^[\w.-]{1,64}$")] | None = None
+    """Sites that name one group share one target, which any of their files or topics may carry."""
