@@ -5,6 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
+from csms.store.tags import LONGEST_NOTE, LONGEST_PARENT, LONGEST_TAG, tag_key
+
 _EARLIEST = datetime(1970, 1, 1, tzinfo=UTC)
 _LATEST = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC)
 
@@ -27,8 +29,16 @@ def _one_line(text: str) -> str:
     return text
 
 
+def _readable(tag: str) -> str:
+    if not tag_key(tag) or not tag.isprintable():
+        raise ValueError("A tag needs visible characters, and no invisible ones")
+    return tag.strip()
+
+
 Time = Annotated[AwareDatetime, AfterValidator(_in_range)]
-Text = Annotated[str, Field(max_length=500), AfterValidator(_one_line)]
+Text = Annotated[str, Field(max_length=LONGEST_NOTE), AfterValidator(_one_line)]
+TagText = Annotated[str, Field(max_length=LONGEST_TAG), AfterValidator(_readable)]
+ParentText = Annotated[str, Field(max_length=LONGEST_PARENT), AfterValidator(_readable)]
 Flag = Annotated[bool, Field(strict=True)]
 
 

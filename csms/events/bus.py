@@ -31,7 +31,8 @@ class Event:
 
 
 class Subscription:
-    def __init__(self, backlog: int) -> None:
+    def __init__(self, backlog: int, only: EventType | None = None) -> None:
+        self.only = only
         self._events: deque[Event] = deque(maxlen=backlog)
         self._arrived = asyncio.Event()
         self.dropped = 0
@@ -40,6 +41,8 @@ class Subscription:
         return len(self._events)
 
     def offer(self, event: Event) -> None:
+        if self.only not in (None, event.type):
+            return
         self.dropped += len(self._events) == self._events.maxlen
         self._events.append(event)
         self._arrived.set()
@@ -59,8 +62,8 @@ class EventBus:
 
     @property
     def has_listeners(self) -> bool:
-        """Lets a publisher skip building an event that nobody would get."""
-        return bool(self._subscriptions)
+        """Lets a publisher skip building a frequent event. Alerts are always published."""
+        return any(subscription.only != "alert" for subscription in self._subscriptions)
 
     def publish(self, type: EventType, site: str, details: Mapping[str, Any]) -> None:
         event = Event(type, site, self._clock(), details)
@@ -68,8 +71,10 @@ class EventBus:
             subscription.offer(event)
 
     @contextmanager
-    def subscribe(self, backlog: int = BACKLOG) -> Iterator[Subscription]:
-        subscription = Subscription(backlog)
+    def subscribe(
+        self, backlog: int = BACKLOG, *, only: EventType | None = None
+    ) -> Iterator[Subscription]:
+        subscription = Subscription(backlog, only)
         self._subscriptions.append(subscription)
         try:
             yield subscription

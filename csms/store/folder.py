@@ -3,12 +3,21 @@
 import os
 import secrets
 import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-import sqlalchemy as sa
-
 from scheduler.errors import FusewiseError
+
+DATABASE_FILE = "fusewise.db"
+TOKEN_FILE = "api-token"
+KEY_FILE = "secret-key"
+ADDRESS_FILE = "api-url"
+
+
+class FolderInUseError(FusewiseError):
+    """A server holds the folder's lock."""
 
 
 class DataFolder:
@@ -19,7 +28,9 @@ class DataFolder:
 
     @property
     def database_url(self) -> str:
-        return sa.URL.create("sqlite", database=str(self.path / "fusewise.db")).render_as_string()
+        import sqlalchemy as sa  # Too slow to import for a command that only looks for the token.
+
+        return sa.URL.create("sqlite", database=str(self.path / DATABASE_FILE)).render_as_string()
 
     def __enter__(self) -> Self:
         try:
@@ -34,7 +45,7 @@ class DataFolder:
         except sqlite3.Error as error:
             self._lock.close()
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-                raise FusewiseError(
+                raise FolderInUseError(
                     f"another server is using the data folder {self.path}."
                     " Stop it, or give this one its own --data-dir."
                 ) from None
@@ -44,12 +55,24 @@ class DataFolder:
     def __exit__(self, *_: object) -> None:
         self._lock.close()
 
+    @contextmanager
+    def announcing(self, http_url: str) -> Iterator[None]:
+        """Leave the API's address where the command line looks for it."""
+        path = self.path / ADDRESS_FILE
+        with suppress(OSError):  # A full disk is no reason to leave the fuses unguarded.
+            write_privately(path, http_url + "\n")
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                path.unlink()
+
     def secret(self, name: str) -> str:
         """The secret in the file of that name, made at random if there is none yet."""
         path = self.path / name
         try:
             if not path.exists():
-                _write_privately(path, secrets.token_urlsafe(32) + "\n")
+                write_privately(path, secrets.token_urlsafe(32) + "\n")
             secret = path.read_text(encoding="utf-8-sig").strip()
         except (OSError, UnicodeError) as error:
             raise FusewiseError(f"cannot use {path}: {error}") from None
@@ -60,7 +83,7 @@ class DataFolder:
         return secret
 
 
-def _write_privately(path: Path, text: str) -> None:
+def write_privately(path: Path, text: str) -> None:
     draft = path.with_name(path.name + ".new")
     with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
         file.write(text)

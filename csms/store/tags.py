@@ -1,11 +1,20 @@
 """Tags: who may charge, and what is known of their cars."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import sqlalchemy as sa
 
 from csms.store.database import upsert
 from csms.store.tables import tags
+
+LONGEST_TAG = 255
+"""OCPP allows 20 characters, but some chargers send more."""
+LONGEST_PARENT = 20
+"""We send this one, so it must be valid OCPP."""
+LONGEST_NOTE = 500
+HIGHEST_MIN_A = 80
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +32,8 @@ class Tag:
     can_vary: bool | None = None
 
 
-_SELECT = sa.select(*(column for column in tags.c if column.name != "key"))
+_SELECT = sa.select(*(tags.c[field.name] for field in fields(Tag)))
+_KEYS_A_QUERY = 500
 
 
 def tag_key(tag: str) -> str:
@@ -36,6 +46,16 @@ def find_tag(db: sa.Connection, tag: str) -> Tag | None:
     return Tag(**row._asdict()) if row else None
 
 
+def find_tags(db: sa.Connection, wanted: Iterable[str]) -> dict[str, Tag]:
+    """Those that exist, by their keys."""
+    keys = [tag_key(tag) for tag in wanted]
+    found: dict[str, Tag] = {}
+    for first in range(0, len(keys), _KEYS_A_QUERY):
+        rows = db.execute(_SELECT.where(tags.c.key.in_(keys[first : first + _KEYS_A_QUERY])))
+        found |= {tag_key(row.tag): Tag(*row) for row in rows}
+    return found
+
+
 def list_tags(db: sa.Connection, after: str | None, limit: int) -> list[Tag]:
     """Tags in the order of their keys, beginning after the tag `after`."""
     query = _SELECT if after is None else _SELECT.where(tags.c.key > tag_key(after))
@@ -43,9 +63,29 @@ def list_tags(db: sa.Connection, after: str | None, limit: int) -> list[Tag]:
 
 
 def put_tag(db: sa.Connection, tag: Tag) -> None:
-    upsert(db, tags, [{"key": tag_key(tag.tag), **asdict(tag)}])
+    _put_tags(db, [tag])
+
+
+def merge_tags(db: sa.Connection, listed: Mapping[str, Mapping[str, Any]]) -> tuple[int, int]:
+    """Set the given fields of each tag, and leave its others. Returns (added, changed)."""
+    known, news = find_tags(db, listed), []
+    for tag, given in listed.items():
+        key = tag_key(tag)
+        merged = replace(known.get(key) or Tag(tag), **given)
+        if merged != known.get(key):
+            news.append(merged)
+    _put_tags(db, news)
+    added = len(listed) - len(known)
+    return added, len(news) - added
 
 
 def delete_tag(db: sa.Connection, tag: str) -> bool:
     """Whether there was such a tag."""
     return db.execute(tags.delete().where(tags.c.key == tag_key(tag))).rowcount > 0
+
+
+def _put_tags(db: sa.Connection, news: Iterable[Tag]) -> None:
+    names = [field.name for field in fields(Tag)]
+    rows = [{"key": tag_key(tag.tag)} | {n: getattr(tag, n) for n in names} for tag in news]
+    if rows:
+        upsert(db, tags, rows)

@@ -68,12 +68,13 @@ async def _session(id: int, database: TheDatabase) -> Session:
     return found
 
 
+SessionsAskedFor = Annotated[SessionFilter, Depends(_filter)]
 SessionInPath = Annotated[Session, Depends(_session)]
 
 
 @router.get("")
 async def list_sessions(
-    where: Annotated[SessionFilter, Depends(_filter)],
+    where: SessionsAskedFor,
     paging: Paging,
     database: TheDatabase,
     journal: TheJournal,

@@ -1,0 +1,65 @@
+"""Named tokens for programs and people."""
+
+from datetime import UTC, datetime
+from http import HTTPStatus
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Path, Response
+from pydantic import BaseModel, Field, TypeAdapter
+
+from csms.api.fields import Body
+from csms.api.guards import AdminOnly
+from csms.api.paging import Page, Paging
+from csms.api.parts import TheClock, TheRecords
+from csms.api.problems import not_found
+from csms.store.tokens import Role, Token
+
+router = APIRouter(prefix="/tokens", tags=["tokens"], dependencies=[AdminOnly])
+
+_KEY = TypeAdapter(str)
+_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}$"
+
+
+class TokenRequest(Body):
+    name: Annotated[str, Field(pattern=_NAME, examples=["grafana"])]
+    role: Role = Role.READ_ONLY
+
+
+class TokenView(BaseModel):
+    name: str
+    role: Role
+    created_at: datetime
+
+
+class NewToken(TokenView):
+    token: str = Field(description="Shown this once. Only a digest is stored.")
+
+
+@router.get("")
+async def list_tokens(records: TheRecords, paging: Paging) -> Page[TokenView]:
+    after, named = paging.after(_KEY) or "", records.tokens.named
+    return paging.page([named[n] for n in sorted(named) if n > after], lambda t: t.name, _view)
+
+
+@router.post("", status_code=HTTPStatus.CREATED)
+async def create_token(
+    wanted: TokenRequest, records: TheRecords, clock: TheClock, response: Response
+) -> NewToken:
+    token = Token(wanted.name, wanted.role, clock())
+    secret = await records.tokens.create(token)
+    if secret is None:
+        raise HTTPException(HTTPStatus.CONFLICT, f"There is a token {token.name!r} already.")
+    response.headers["Cache-Control"] = "no-store"
+    return NewToken(token=secret, **_view(token).model_dump())
+
+
+@router.delete("/{name}", status_code=HTTPStatus.NO_CONTENT)
+async def revoke_token(name: Annotated[str, Path(pattern=_NAME)], records: TheRecords) -> None:
+    """Its next request is refused."""
+    if not await records.tokens.revoke(name):
+        raise not_found("token", name)
+
+
+def _view(token: Token) -> TokenView:
+    created_at = datetime.fromtimestamp(token.created_s, UTC)
+    return TokenView(name=token.name, role=token.role, created_at=created_at)

@@ -1,0 +1,91 @@
+"""Erases one driver: everything that ties a record to their tag."""
+
+from collections import Counter
+from collections.abc import Awaitable, Callable, Sequence
+
+from csms.central.fleet import Fleet
+from csms.records.tag_list import TagList
+from csms.store import pruning
+from csms.store.database import Database
+from csms.store.journal import Journal
+from csms.store.sessions import Session
+from csms.store.tags import tag_key
+from scheduler.errors import FusewiseError
+
+Eraser = Callable[[str], Awaitable[int]]
+"""Removes all that names a tag, in any letter case, and returns how many entries that was."""
+
+
+class StillChargingError(FusewiseError):
+    """The charger would go on naming the tag. Nothing was erased."""
+
+
+class Erasure:
+    def __init__(self, database: Database, journal: Journal, fleet: Fleet, tags: TagList) -> None:
+        self._database = database
+        self._journal = journal
+        self._fleet = fleet
+        self._tags = tags
+        self._erasers: dict[str, Eraser] = {}
+
+    def add(self, kind: str, eraser: Eraser) -> None:
+        """Whatever else keeps a tag registers here. `kind` names its count in the answer."""
+        self._erasers[kind] = eraser
+
+    async def erase(self, tag: str) -> dict[str, int]:
+        """How many of each kind were erased. If it fails halfway, erasing again finishes it."""
+        for session in self._fleet.open_sessions():
+            if tag_key(session.tag or "") == tag_key(tag):
+                raise StillChargingError(
+                    f"That tag is charging at {session.charger} (session {session.id})."
+                    " Stop the session first."
+                )
+        erased = Counter(tags=int(await self._tags.change(pruning.erase_tag, tag)))
+        await self._journal.flush()
+        erased.update(await self._erase_sessions(tag))
+        erased.update(await self._erase_stops(tag))
+        while ids := await self._database.read(pruning.stray_readings_naming, tag):
+            erased["readings"] += await self._database.write(pruning.delete_readings, ids)
+        for kind, eraser in self._erasers.items():
+            erased[kind] += await eraser(tag)
+        await self._database.write(pruning.drop_old_pages)
+        return dict(erased)
+
+    async def _erase_sessions(self, tag: str) -> Counter[str]:
+        """Sessions keep their energy, so that totals stay right. Readings can identify a car."""
+        erased = Counter(sessions=0, readings=0)
+        while ids := await self._database.read(pruning.sessions_started_with, tag):
+            while count := await self._database.write(pruning.delete_readings_of, ids):
+                erased["readings"] += count
+            for session in self._in_memory(ids):
+                for name in pruning.PERSONAL_FIELDS:
+                    setattr(session, name, None)
+                await self._forget_car(session)
+            erased["sessions"] += await self._database.write(pruning.anonymise_sessions, ids)
+        return erased
+
+    async def _erase_stops(self, tag: str) -> Counter[str]:
+        """The tag may have stopped other drivers' sessions, which otherwise stay as they are."""
+        erased: Counter[str] = Counter()
+        after: int | None = 0
+        while after is not None:
+            ids, after = await self._database.read(pruning.sessions_stopped_with, tag, after)
+            for session in self._in_memory(ids):
+                session.stop_tag = None
+            if ids:
+                await self._database.write(pruning.forget_stop_tags, ids)
+                erased["sessions"] += len(ids)
+        return erased
+
+    def _in_memory(self, ids: Sequence[int]) -> list[Session]:
+        """The books' own copies, which the journal would otherwise write back."""
+        books = [charger.book for charger in self._fleet.chargers.values()]
+        return [session for book in books for id in ids if (session := book.get(id))]
+
+    async def _forget_car(self, session: Session) -> None:
+        """Steering keeps the tag of a car that is still plugged in, to restart it after a pause."""
+        charger = self._fleet.chargers.get(session.charger)
+        if charger and session.connector and charger.book.latest(session.connector) is session:
+            if wiring := charger.outlet(session.connector).wiring:
+                charger.site.runner.steering.tag_used(wiring.id, None)
+            await charger.site.save()

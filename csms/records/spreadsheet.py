@@ -1,0 +1,102 @@
+"""Sessions and tags as CSV, a batch at a time, in which no text can become a formula."""
+
+import csv
+import io
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from datetime import UTC, datetime, tzinfo
+from typing import Any
+
+import sqlalchemy as sa
+
+from csms.files.cells import as_text
+from csms.store.database import Database
+from csms.store.sessions import Session, SessionFilter, list_sessions
+from csms.store.tags import Tag, find_tags, list_tags, tag_key
+
+BATCH = 1000
+
+_TAG_FIELDS = ("parent", "owner", "car", "concurrent", "learn", "min_a")
+_CAR_FIELDS = ("can_pause", "can_delay", "can_vary")
+TAG_COLUMNS = ("tag", "blocked", "expires_at", *_TAG_FIELDS, *_CAR_FIELDS)
+SESSION_COLUMNS = (
+    *("id", "transaction_id", "site", "charger", "connector", "tag", "owner", "car", "tag_status"),
+    *("started_at", "stopped_at", "energy_kwh", "meter_start_wh", "meter_stop_wh"),
+    *("cost", "currency", "stop_reason", "flags"),
+)
+
+Batch = Callable[[sa.Connection, Any], tuple[bytes, Any]]
+"""The lines after a sort key, and the key to go on from, or `None` at the end."""
+
+
+async def sessions_csv(
+    database: Database, where: SessionFilter, zone: tzinfo
+) -> AsyncIterator[bytes]:
+    """The latest start first."""
+
+    def batch(db: sa.Connection, after: tuple[float, int] | None) -> tuple[bytes, Any]:
+        found = list_sessions(db, where, after, BATCH)
+        owners = find_tags(db, {session.tag for session in found if session.tag})
+        lines = _lines(_session_row(s, owners.get(tag_key(s.tag or "")), zone) for s in found)
+        return lines, (found[-1].started_s, found[-1].id) if len(found) == BATCH else None
+
+    return await _stream(database, SESSION_COLUMNS, batch)
+
+
+async def tags_csv(database: Database) -> AsyncIterator[bytes]:
+    def batch(db: sa.Connection, after: str | None) -> tuple[bytes, Any]:
+        found = list_tags(db, after, BATCH)
+        return _lines(map(_tag_row, found)), found[-1].tag if len(found) == BATCH else None
+
+    return await _stream(database, TAG_COLUMNS, batch)
+
+
+async def _stream(database: Database, header: Sequence[str], batch: Batch) -> AsyncIterator[bytes]:
+    """The first batch is read at once, while a failure can still be answered as one."""
+
+    async def chunks(lines: bytes, after: Any) -> AsyncIterator[bytes]:
+        # Without the byte-order mark, Excel reads UTF-8 as the local code page.
+        yield "\ufeff".encode() + _lines([header]) + lines
+        while after is not None:
+            lines, after = await database.read(batch, after)
+            yield lines
+
+    return chunks(*await database.read(batch, None))
+
+
+def _session_row(session: Session, tag: Tag | None, zone: tzinfo) -> Sequence[object]:
+    return (
+        *(session.id, session.transaction_id, session.site, session.charger, session.connector),
+        *(session.tag, tag and tag.owner, tag and tag.car, session.tag_status),
+        *(_time(session.started_s, zone), _time(session.stopped_s, zone)),
+        None if session.energy_wh is None else session.energy_wh / 1000,
+        *(session.meter_start_wh, session.meter_stop_wh, session.cost, session.currency),
+        *(session.stop_reason, " ".join(sorted(session.flags))),
+    )
+
+
+def _tag_row(tag: Tag) -> Sequence[object]:
+    rest = (getattr(tag, name) for name in (*_TAG_FIELDS, *_CAR_FIELDS))
+    return (tag.tag, tag.blocked, _time(tag.expires_s, UTC), *rest)
+
+
+def _time(epoch_s: float | None, zone: tzinfo) -> datetime | None:
+    return None if epoch_s is None else datetime.fromtimestamp(epoch_s, zone)
+
+
+def _lines(rows: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    return text.getvalue().encode(errors="replace")
+
+
+def _cell(value: object) -> object:
+    match value:
+        case str():
+            return as_text(value)
+        case bool():
+            return str(value).lower()
+        case float():
+            return f"{value:.6f}".rstrip("0").rstrip(".")
+        case datetime():
+            return value.isoformat(timespec="seconds")
+    return value

@@ -1,0 +1,98 @@
+"""Takes records out, a small batch at a time, so that no start or stop waits long behind it."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from csms.store.tables import readings, sessions, tags
+from csms.store.tags import delete_tag, tag_key
+
+BATCH = 500
+_SCAN = 20_000
+
+PERSONAL_FIELDS = (
+    "tag",
+    "stop_tag",
+    "departure_s",
+    "wanted_kwh",
+    "min_kwh",
+    "capacity_kwh",
+    "arrival_soc",
+)
+
+
+def readings_after(db: sa.Connection, id: int) -> Sequence[sa.Row[Any]]:
+    """A batch in the order of arrival, with `id`, `received_s`, `session` and `is_signed`."""
+    column = readings.c
+    is_signed = column.signed.is_not(None).label("is_signed")
+    query = sa.select(column.id, column.received_s, column.session, is_signed)
+    return db.execute(query.where(column.id > id).order_by(column.id).limit(BATCH)).all()
+
+
+def delete_readings(db: sa.Connection, ids: Sequence[int]) -> int:
+    return db.execute(readings.delete().where(readings.c.id.in_(ids))).rowcount
+
+
+def delete_readings_of(db: sa.Connection, session_ids: Sequence[int]) -> int:
+    """One batch. Call it until it returns 0."""
+    some = sa.select(readings.c.id).where(readings.c.session.in_(session_ids)).limit(BATCH)
+    return db.execute(readings.delete().where(readings.c.id.in_(some))).rowcount
+
+
+def sessions_ended_before(db: sa.Connection, before_s: float) -> Sequence[int]:
+    column = sessions.c
+    query = sa.select(column.id).where(column.started_s < before_s, column.stopped_s < before_s)
+    return db.scalars(query.order_by(column.started_s).limit(BATCH)).all()
+
+
+def delete_sessions(db: sa.Connection, ids: Sequence[int]) -> int:
+    return db.execute(sessions.delete().where(sessions.c.id.in_(ids))).rowcount
+
+
+def sessions_started_with(db: sa.Connection, tag: str) -> Sequence[int]:
+    query = sa.select(sessions.c.id).where(sessions.c.tag_key == tag_key(tag))
+    return db.scalars(query.limit(BATCH)).all()
+
+
+def anonymise_sessions(db: sa.Connection, ids: Sequence[int]) -> int:
+    change = sessions.update().where(sessions.c.id.in_(ids))
+    return db.execute(change.values(dict.fromkeys((*PERSONAL_FIELDS, "tag_key")))).rowcount
+
+
+def sessions_stopped_with(db: sa.Connection, tag: str, after: int) -> tuple[list[int], int | None]:
+    """Those in one stretch of the table, as no index has them, and where to go on, if at all."""
+    column, key = sessions.c, tag_key(tag)
+    query = sa.select(column.id, column.stop_tag).where(column.id > after).order_by(column.id)
+    rows = db.execute(query.limit(_SCAN)).all()
+    spellings = {stop for stop in {row[1] for row in rows} if stop and tag_key(stop) == key}
+    return [id for id, stop in rows if stop in spellings], rows[-1].id if rows else None
+
+
+def forget_stop_tags(db: sa.Connection, ids: Sequence[int]) -> None:
+    db.execute(sessions.update().where(sessions.c.id.in_(ids)).values(stop_tag=None))
+
+
+def stray_readings_naming(db: sa.Connection, tag: str) -> Sequence[int]:
+    """Readings of no session whose signed value quotes the tag, as OCMF does, plain or in hex."""
+    quoted = f'"{tag}"'
+    spellings = (f'\\"{tag}\\"', quoted.encode().hex())
+    names_it = sa.or_(*(readings.c.signed.icontains(s, autoescape=True) for s in spellings))
+    query = sa.select(readings.c.id).where(readings.c.session.is_(None), names_it)
+    return db.scalars(query.limit(BATCH)).all()
+
+
+def erase_tag(db: sa.Connection, tag: str) -> bool:
+    """Delete a tag. Those that had it as their parent stay a group, under a new name."""
+    parents = db.scalars(sa.select(tags.c.parent).distinct())
+    spellings = [parent for parent in parents if parent and tag_key(parent) == tag_key(tag)]
+    group = f"group-{secrets.token_hex(6)}"
+    db.execute(tags.update().where(tags.c.parent.in_(spellings)).values(parent=group))
+    return delete_tag(db, tag)
+
+
+def drop_old_pages(db: sa.Connection) -> None:
+    """SQLite's write-ahead log still has what was deleted, until it is emptied."""
+    if db.dialect.name == "sqlite":
+        db.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
