@@ -1,0 +1,1 @@
+"""The dashboard, the driver's page, and the frame of the simulation report."""

@@ -1,0 +1,73 @@
+"""The pages' files, and the chart library from the package that ships it."""
+
+import asyncio
+import gzip
+import hashlib
+from dataclasses import dataclass
+from functools import cache
+from http import HTTPStatus
+from importlib.metadata import distribution
+from pathlib import Path
+
+from fastapi import APIRouter, Request, Response
+
+from csms.api.problems import not_found
+
+STATIC = Path(__file__).with_name("static")
+
+# Not from `mimetypes`: on Windows the registry can make modules text/plain, and browsers refuse.
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+
+router = APIRouter(include_in_schema=False)
+
+
+def plotly_path() -> Path:
+    return Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
+
+
+@dataclass(frozen=True, slots=True)
+class _Asset:
+    zipped: bytes
+    etag: str
+
+
+@cache
+def _paths() -> dict[str, Path]:
+    ours = (path for path in STATIC.rglob("*") if path.suffix in _TYPES)
+    return {p.relative_to(STATIC).as_posix(): p for p in ours} | {"plotly.js": plotly_path()}
+
+
+@cache
+def _load(path: Path) -> _Asset:
+    content = path.read_bytes()
+    return _Asset(gzip.compress(content, 6), f'W/"{hashlib.sha256(content).hexdigest()[:20]}"')
+
+
+@router.get("/static/{name:path}")
+async def get_asset(name: str, request: Request) -> Response:
+    if (path := _paths().get(name)) is None:
+        raise not_found("file", name)
+    asset = await asyncio.to_thread(_load, path)
+    headers = {"ETag": asset.etag, "Cache-Control": "no-cache", "Vary": "Accept-Encoding"}
+    if request.headers.get("if-none-match") == asset.etag:
+        return Response(status_code=HTTPStatus.NOT_MODIFIED, headers=headers)
+    if "gzip" in request.headers.get("accept-encoding", ""):
+        content, headers = asset.zipped, headers | {"Content-Encoding": "gzip"}
+    else:
+        content = await asyncio.to_thread(gzip.decompress, asset.zipped)
+    return Response(content, headers=headers, media_type=_TYPES[path.suffix])
+
+
+@router.get("/")
+async def get_dashboard(request: Request) -> Response:
+    return await get_asset("dashboard.html", request)
+
+
+@router.get("/driver")
+async def get_driver_page(request: Request) -> Response:
+    return await get_asset("driver.html", request)

@@ -1,0 +1,71 @@
+"""The bus's events as server-sent events."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from http import HTTPStatus
+
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.responses import StreamingResponse
+
+from csms.api.fields import Text
+from csms.events.bus import Event, EventBus, Subscription
+
+BACKLOG = 5_000
+"""The most events that wait for one reader."""
+
+MOST_STREAMS = 200
+GATHER_S = 0.25
+"""Events are sent in batches, which bounds the work that a reader causes."""
+
+QUIET_S = 5
+"""After this long without an event a comment is sent, so that a dead link shows."""
+
+router = APIRouter(tags=["events"])
+
+
+class Streams:
+    def __init__(self, bus: EventBus) -> None:
+        self._bus = bus
+        self._is_closing = False
+        self.open: set[Subscription] = set()
+
+    def close(self) -> None:
+        """End every stream, since the HTTP server would wait for them when it stops."""
+        self._is_closing = True
+        for subscription in self.open:
+            subscription.offer(Event("load", "", 0, {}))  # Wakes its reader, and is never sent.
+
+    async def read(self, site: str | None) -> AsyncIterator[bytes]:
+        """Ends rather than skip events, so that a reader knows to load the state again."""
+        with self._bus.subscribe(BACKLOG) as subscription:
+            self.open.add(subscription)
+            try:
+                events: list[Event] = []
+                while not (self._is_closing or subscription.dropped):
+                    wanted = (event for event in events if site in (None, event.site))
+                    yield b"".join(b"data: %s\n\n" % e.to_json() for e in wanted) or b":\n\n"
+                    await asyncio.sleep(GATHER_S)
+                    events = []
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(QUIET_S):
+                            events = await subscription.take()
+            finally:
+                self.open.remove(subscription)
+
+
+@router.get("/events", response_class=StreamingResponse)
+async def get_events(request: Request, site: Text | None = None) -> StreamingResponse:
+    """Each event of the bus as one `data:` line of JSON.
+
+    The stream ends if its reader falls too far behind. Then open it again, wait for its first
+    line, and load the state anew.
+    """
+    streams: Streams = request.app.state.streams
+    if len(streams.open) >= MOST_STREAMS:
+        raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, f"{MOST_STREAMS} streams are open.")
+    return StreamingResponse(
+        streams.read(site or None),
+        media_type="text/event-stream",
+        headers={"X-Accel-Buffering": "no"},  # Or nginx would hold events back.
+    )
