@@ -10,7 +10,7 @@ from scheduler.errors import InputError
 from scheduler.planning.bookings import Booking, Stay, assign_stations, is_free
 from scheduler.planning.charge_curve import Battery
 from scheduler.planning.day_ahead import day_ahead
-from scheduler.planning.outcome import delivered_kwh, other_load_w
+from scheduler.planning.outcome import other_load_w
 from scheduler.planning.peak import with_power_bound
 from scheduler.planning.problem import SLOT_S, Demand, Problem, Traits
 from scheduler.planning.request_model import (
@@ -58,7 +58,6 @@ def plan(request: PlanRequest) -> PlanAnswer:
         start=start,
         slot_s=SLOT_S,
         plans={demand.id: list(plans[demand.id]) for demand in demands},
-        planned_kwh={d.id: round(delivered_kwh(problem, d, plans), 3) for d in demands},
         stations={
             b.id: Station(charger=at.charger, connector=at.number)
             if (at := stations.get(b.id))

@@ -106,7 +106,5 @@ class PlanAnswer(BaseModel):
     slot_s: int
     plans: dict[str, list[int]]
     """Amps for each car and slot, until the last car leaves."""
-    planned_kwh: dict[str, float]
-    """What each car gets by this plan."""
-    stations: dict[str, Station | None]
-    """For each booking. One that found no station has no plan either."""
+    stations: dict[str, Station | None] = Field(default_factory=dict, exclude_if=lambda s: not s)
+    """For each booking, if there are any. One that found no station has no plan either."""

@@ -29,9 +29,9 @@ def prices(**by_clock):
     return [{"start": at(f"{c[1:3]}:{c[3:]}"), "price_per_kwh": p} for c, p in by_clock.items()]
 
 
-def test_the_answer_runs_to_the_last_departure_and_says_what_each_car_gets():
+def test_the_answer_runs_to_the_last_departure_and_names_no_stations_unasked():
     answer = ask(session(energy_kwh=50, departure="2026-03-02T08:20"))
-    assert (answer.slot_s, answer.plans, answer.planned_kwh) == (900, {"s": [16, 16]}, {"s": 3.68})
+    assert answer.model_dump(exclude={"start"}) == {"slot_s": 900, "plans": {"s": [16, 16]}}
 
 
 def test_no_cars_make_an_empty_plan():
@@ -84,7 +84,6 @@ def test_a_car_can_charge_from_surplus_only():
 def test_a_battery_sets_the_need_and_the_taper():
     answer = ask(session(energy_kwh=None, battery={"capacity_kwh": 40.7, "soc_percent": 90}))
     assert answer.plans["s"] == [14, 9, 6, 6]
-    assert 4 < answer.planned_kwh["s"] < 4.625
 
 
 def test_bookings_get_the_stations_that_sessions_leave_free():
