@@ -65,6 +65,12 @@ class Judge:
             self._is_over = bool(self.overloads())
         return self._is_over
 
+    @property
+    def other_a(self) -> tuple[float, float, float]:
+        """What the whole site draws besides its chargers."""
+        l1, l2, l3 = map(sum, zip(*self._other_a.values(), strict=True))
+        return l1, l2, l3
+
     def draw(self, connector: ConnectorId, currents_a: Sequence[float]) -> None:
         """From now on, the connector draws these currents on its terminals."""
         before_a = self._draws_a[connector]

@@ -1,5 +1,6 @@
 """`fusewise simulate`: the real controller over simulated cars, in virtual time."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -40,13 +41,32 @@ def simulate(
         Literal["all", "nothing"], Option(help="Whether drivers state their departure and energy.")
     ] = "nothing",
     cars: Annotated[
-        Literal["realistic", "ideal", "tapering"],
+        Literal["realistic", "ideal", "tapering", "battery"],
         Option(help="Measured cars with their lag, or ones that follow a limit at once."),
     ] = "realistic",
     step: Annotated[
         int, Option(metavar="SECONDS", min=1, max=_DAY_S, help="Meter interval and trace step.")
     ] = 60,
     seed: Annotated[int, Option(metavar="N", help="Picks the cars, and a generated day.")] = 0,
+    prices: Annotated[
+        Path | None, Option(metavar="FILE", help="Prices before fees. Default: the site's.")
+    ] = None,
+    zone: Annotated[
+        str | None, Option(help="The bidding zone, such as DE-LU, if the prices have several.")
+    ] = None,
+    load: Annotated[
+        Path | None, Option(metavar="FILE", help="The building's load, as start,power_kw.")
+    ] = None,
+    pv: Annotated[
+        Path | None, Option(metavar="FILE", help="Solar output, as start,power_kw.")
+    ] = None,
+    target: Annotated[
+        Path | None, Option(metavar="FILE", help="What track makes the site draw, likewise.")
+    ] = None,
+    cap: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A grid operator's caps on the chargers, likewise."),
+    ] = None,
     column: ColumnFlags = None,
     date_order: DateOrderFlag = None,
     trace: Annotated[
@@ -56,6 +76,7 @@ def simulate(
 ) -> None:
     """Replay charging sessions at a site, and compare strategies."""
     from csms.cli.simulation import inputs, output, traces
+    from csms.cli.simulation.series_files import SeriesFiles
     from csms.files.site_file import load_site
     from csms.steering.site_steering import SiteSteering
     from scheduler.site.grid import Grid
@@ -65,21 +86,26 @@ def simulate(
     site = load_site(site_file)
     names = inputs.strategies(strategy or [site.control.strategy])
     span = inputs.Span.read(start, end, site.timezone)
+    if prices is None and site.prices and site.prices.file:
+        prices = site_file.parent / site.prices.file
+    files, history = SeriesFiles(prices, load, pv, target, cap), []
     if sessions is not None:
-        visits, notes = inputs.select_visits(
-            read_visits(sessions, site, column, date_order), site, span
-        )
-    elif column or date_order:
+        rows = read_visits(sessions, site, column, date_order)
+        visits, notes = inputs.select_visits(rows, site, span)
+        history = span.before(rows)
+    elif column or (date_order and not any(files.paths)):
         raise InputError("--column and --date-order describe a file. Name it with --sessions.")
     else:
         visits, notes = inputs.generate_visits(site, span, seed)
     parking = park(Grid(site), visits, step)
-    paths = traces.paths(trace, names, inputs=[site_file, sessions])
-    output.print_notes([*notes, *output.parking_notes(parking), *traces.notes(paths)])
+    conditions, file_notes = files.read(site, parking, names, zone, date_order)
+    conditions = replace(conditions, history=history, span_s=span.edges_s)
+    paths = traces.paths(trace, names, inputs=[site_file, sessions, *files.paths])
+    output.print_notes([*notes, *file_notes, *output.parking_notes(parking), *traces.notes(paths)])
 
     results = []
     for name in names:
-        setup = Setup(name, cars, needs_are_known=known == "all", seed=seed)
+        setup = Setup(name, cars, needs_are_known=known == "all", seed=seed, conditions=conditions)
         with (
             traces.writer(paths.get(name), site.timezone) as write,
             output.progress(name, len(parking.stays)) as tick,
@@ -87,6 +113,7 @@ def simulate(
             results.append(
                 replay(site, parking, setup, SiteSteering, trace=write, on_departure=tick)
             )
+    output.print_notes(output.cost_notes(results))
     if as_json:
         output.print_json(results)
     else:

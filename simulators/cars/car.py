@@ -43,6 +43,12 @@ class Car:
         self._sleeps_at = now + model.standby_s if model.standby_s else math.inf
         self._on_one_phase = False
         self._was_charging = False
+        self._is_exponential = bool(model.taper_share or model.battery)
+        self._w_per_wh = self._tail_wh = 0.0
+        if battery := model.battery:
+            # What it accepts falls in a straight line, which reaches zero a little beyond full.
+            self._w_per_wh = (battery.accepted_w(-1) - battery.accepted_w(0)) / 1000
+            self._tail_wh = battery.accepted_w(0) / self._w_per_wh
         self._settle()
 
     @property
@@ -133,6 +139,9 @@ class Car:
         self._slope = (model.taper_a_per_s or 0.0) * (3 if self._on_one_phase else 1)
         if model.taper_share:
             self._knee_wh = self.demand_wh * model.taper_share * self._level_a / self._max_a
+        elif model.battery:
+            level_w = self._level_a * self._wh_per_amp_second * 3600
+            self._knee_wh = max(0.0, level_w / self._w_per_wh - self._tail_wh)
         elif self._slope and self._followed_a > model.abrupt_up_to_a:
             self._knee_wh = self._wh_per_amp_second * self._level_a**2 / (2 * self._slope)
         else:
@@ -145,8 +154,8 @@ class Car:
         return _FULL_WH if self.model.taper_share else 0.0
 
     def _tapered_a(self) -> float:
-        share = self.missing_wh / self._knee_wh
-        return self._level_a * (share if self.model.taper_share else math.sqrt(share))
+        share = (self.missing_wh + self._tail_wh) / (self._knee_wh + self._tail_wh)
+        return self._level_a * (share if self._is_exponential else math.sqrt(share))
 
     def _seconds_until(self, mark_wh: float) -> float:
         missing_wh, knee_wh = self.missing_wh, self._knee_wh
@@ -155,8 +164,10 @@ class Car:
         top_wh = min(missing_wh, knee_wh)
         if top_wh <= mark_wh:
             return seconds
-        if self.model.taper_share:
-            return seconds + knee_wh / wh_per_s * math.log(top_wh / mark_wh)
+        if self._is_exponential:
+            tail_wh = self._tail_wh
+            ratio = (top_wh + tail_wh) / (mark_wh + tail_wh)
+            return seconds + (knee_wh + tail_wh) / wh_per_s * math.log(ratio)
         return seconds + 2 * math.sqrt(knee_wh) / wh_per_s * (
             math.sqrt(top_wh) - math.sqrt(mark_wh)
         )
@@ -187,7 +198,7 @@ class Car:
             return max(missing_wh, 0.0)
         top_wh = min(self.missing_wh, knee_wh)
         # Time spent in the taper, in units of how long its energy would take at full current.
-        spent = (top_wh - missing_wh) / knee_wh
-        if self.model.taper_share:
-            return top_wh * math.exp(-spent)
+        spent = (top_wh - missing_wh) / (knee_wh + self._tail_wh)
+        if self._is_exponential:
+            return max(0.0, (top_wh + self._tail_wh) * math.exp(-spent) - self._tail_wh)
         return knee_wh * max(0.0, math.sqrt(top_wh / knee_wh) - spent / 2) ** 2

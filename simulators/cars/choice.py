@@ -9,7 +9,7 @@ from scheduler.visit import Visit
 from simulators.cars.car import Car
 from simulators.cars.models import DC, MEASURED, MODELS, Model
 
-CarKind = Literal["realistic", "ideal", "tapering"]
+CarKind = Literal["realistic", "ideal", "tapering", "battery"]
 
 _SHARES = {"leaf-2012": 30, "leaf-2019": 30, "i3": 16, "i3-reduced": 2, "i3-low": 2, "smart": 20}
 _TAPER_ALLOWANCE_S = 1200
@@ -19,7 +19,7 @@ _TAPER_ALLOWANCE_S = 1200
 def car_for(
     visit: Visit, connector: Connector, now: float, kind: CarKind = "realistic", seed: int = 0
 ) -> Car:
-    """The visit's car, plugged in at `now`. The same seed and row give the same car."""
+    """The car, plugged in at `now`. The same seed and tag, or else row, give the same car."""
     return Car(model_for(visit, connector, kind, seed), visit.energy_kwh, connector, now)
 
 
@@ -65,4 +65,11 @@ def _plausible_model(visit: Visit, connector: Connector, seed: int) -> Model:
     needed_w = min(visit.energy_kwh * 1000 / hours, max(map(power_w, models)))
     able = [model for model in models if power_w(model) >= needed_w]
     weights = [_SHARES[model.name] for model in able]
+    if visit.tag:
+        return min(able, key=lambda model: _lot(model, f"{seed}/{visit.tag}"))
     return random.Random(f"{seed}/{visit.row}").choices(able, weights)[0]
+
+
+def _lot(model: Model, driver: str) -> float:
+    """A driver brings the car with the lowest lot, which each model has as often as its share."""
+    return random.Random(f"{driver}/{model.name}").expovariate(_SHARES[model.name])

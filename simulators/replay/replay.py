@@ -3,23 +3,30 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from scheduler.control.messages import Needs, Reading
+from scheduler.energy.supply import Cap
+from scheduler.prices.final import final_prices
 from scheduler.site.grid import ConnectorId, Grid
 from scheduler.site.model import Site
-from simulators.cars.car import Car
 from simulators.cars.choice import CarKind, car_for
 from simulators.chargers.charge_point import ChargePoint
 from simulators.chargers.commands import handle
+from simulators.replay.accounts import Accounts, Parked
+from simulators.replay.building import Accumulator, Building
+from simulators.replay.conditions import Conditions
 from simulators.replay.fair_share import fair_shares, share_request
+from simulators.replay.memory import Memory
 from simulators.replay.parking import Parking, Stay
-from simulators.replay.result import Result, TraceRow
+from simulators.replay.result import Result, Served, TraceRow
 from simulators.virtual.server import Records, Server
 from simulators.virtual.steering import StartSteering
 from simulators.virtual.world import Link, World
 
 BASELINES = ("uncontrolled", "fair-share")
+
+_INSTANT_S = 1e-3
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +35,7 @@ class Setup:
     cars: CarKind = "realistic"
     needs_are_known: bool = False
     seed: int = 0
+    conditions: Conditions = field(default_factory=Conditions)
 
 
 def replay(
@@ -53,7 +61,11 @@ def _fit_to_step(site: Site, step_s: int, *, cars_are_exact: bool) -> Site:
         name: meter.model_copy(update={"stale_s": max(meter.stale_s, step_s + 1)})
         for name, meter in site.meters.items()
     }
-    return site.model_copy(update={"control": control.model_copy(update=changes), "meters": meters})
+    battery = site.battery and site.battery.model_copy(
+        update={"stale_s": max(site.battery.stale_s, step_s + 1)}
+    )
+    control = control.model_copy(update=changes)
+    return site.model_copy(update={"control": control, "meters": meters, "battery": battery})
 
 
 class _Replay:
@@ -67,55 +79,88 @@ class _Replay:
         on_departure: Callable[[], object] | None,
     ) -> None:
         self._parking, self._setup, self._step_s = parking, setup, parking.step_s
-        self._trace, self._on_departure = trace, on_departure
+        self._on_departure, conditions = on_departure, setup.conditions
         self._cars_are_exact = setup.cars != "realistic"
         self._is_steered = setup.strategy not in BASELINES
         self._site = site = _fit_to_step(site, self._step_s, cars_are_exact=self._cars_are_exact)
         self._grid = Grid(site)
         self._coming = deque(parking.stays)
-        self._present: dict[ConnectorId, tuple[Stay, Car]] = {}
+        self._present: dict[ConnectorId, Parked] = {}
+        self._served = {id(visit): Served(visit) for visit in parking.visits}
         self._shares: dict[ConnectorId, int] = {}
-        self._delivered_wh = 0.0
-        self._pauses = 0
+        self._cap: Cap | None = None
+        self._building = Building(site, conditions)
 
-        # The site has been in service for a while when the first car comes.
-        self._opens_s = parking.stays[0].arrival_s if parking.stays else 0
+        moments_s = [
+            time_s for stay in parking.stays for time_s in (stay.arrival_s, stay.departure_s)
+        ]
+        if self._building.matters:
+            moments_s += [
+                int(time_s // self._step_s * self._step_s) for time_s in conditions.span_s
+            ]
+        self._opens_s, self._closes_s = min(moments_s, default=0), max(moments_s, default=0)
+        prices = final_prices(site, conditions.market, self._opens_s, self._closes_s)
+        self._has_prices = bool(prices)
+        self._accounts = Accounts(site, self._step_s, prices, conditions.target_kw, trace)
+
+        # The site has been in service for a while when the replay opens.
         start_s = self._opens_s - math.ceil(site.control.wait_s / self._step_s) * self._step_s
         self._world = world = World(site, start_s)
         strategy = setup.strategy if self._is_steered else "off"
         world.server = self._server = Server(site, start_steering, Records(), start_s, strategy)
+        controller = self._server.controller
+        controller.set_prices(conditions.market, start_s)
+        controller.set_target(conditions.target_kw, start_s)
+        self._memory = None
+        if strategy not in ("off", "equal-share"):
+            self._memory = Memory(
+                controller, conditions.history, forecasts=not setup.needs_are_known
+            )
         for name in site.chargers:
             Link(world, ChargePoint(self._grid.connectors_of(name))).connect()
 
     def run(self) -> Result:
         world = self._world
+        self._enter_step(self._opens_s)
         while world.now < self._opens_s:
             self._report()
             world.run_until(world.now + self._step_s)
         self._server.profile_writes = 0
-        while self._coming or self._present:
-            self._run_step()
+        while world.now < self._closes_s:
+            self._run_step(int(world.now))
+        self._come_and_go(self._closes_s)
         return self._result()
 
-    def _run_step(self) -> None:
-        world, now = self._world, int(self._world.now)
+    def _run_step(self, now: int) -> None:
+        world, building = self._world, self._building
         was_empty = not self._present
+        self._enter_step(now)
         self._report()
         self._come_and_go(now)
         if self._setup.strategy == "fair-share":
             self._share_fairly()
         world.settle()
+        if building.battery and self._is_steered:
+            self._steer_battery(building.battery, now)
         world.weigh()
-        if was_empty and not self._present:
+        if was_empty and not self._present and not building.matters:
             world.run_until(self._coming[0].arrival_s, steer=False)
             return
         world.run_until(now + self._step_s, steer=not self._cars_are_exact)
-        for stay, car in self._present.values():
-            car.advance(world.now)
-            if self._trace:
-                means_a = stay.connector.to_grid(each / self._step_s for each in car.amp_seconds)
-                self._trace(TraceRow(now, stay.visit.row, car.highest_offer_a, means_a))
-                car.amp_seconds, car.highest_offer_a = [0.0, 0.0, 0.0], 0.0
+        self._accounts.close_step(now, self._present.values(), building, world.judge.other_a)
+        if building.battery:
+            building.battery.run(self._step_s / 3600)
+
+    def _enter_step(self, now: int) -> None:
+        if self._building.matters:
+            self._building.enter(now, now + self._step_s)
+            self._world.judge.set_other_load(self._site.root, self._building.currents_a)
+        if caps_kw := self._setup.conditions.cap_kw:
+            spans = caps_kw.between(now, now + self._step_s)
+            cap = min((Cap(span.value, math.inf) for span in spans), default=None)
+            if cap != self._cap:
+                self._cap = cap
+                self._server.controller.set_cap("file", cap, self._world.now)
 
     def _report(self) -> None:
         """Stand in for a step's heartbeats, meter values and building meters."""
@@ -124,44 +169,65 @@ class _Replay:
         controller, now = self._server.controller, self._world.now
         for name in self._site.chargers:
             controller.heard(name, now)
-        for connector, (stay, car) in self._present.items():
+        for connector, (stay, car, _) in self._present.items():
             currents_a = car.currents_a[: len(stay.connector.terminals)]
             controller.reading(connector, Reading(currents_a, car.delivered_wh), now)
+        self._read_meters(now)
+
+    def _read_meters(self, now: float) -> None:
+        controller, world = self._server.controller, self._world
+        if battery := self._building.battery:
+            controller.battery_state(battery.soc_percent, battery.power_kw, now)
         for name, meter in self._site.meters.items():
-            self._world.weigh()
-            controller.meter_reading(name, self._world.judge.currents_a(meter.circuit), now)
+            world.weigh()
+            controller.meter_reading(name, world.judge.currents_a(meter.circuit), now)
+
+    def _steer_battery(self, battery: Accumulator, now: int) -> None:
+        """A battery and its meter answer within seconds, and so also to what the cars just did."""
+        self._command_battery(battery)
+        self._world.run_until(now + _INSTANT_S, steer=False)
+        self._read_meters(self._world.now)
+        self._world.settle()
+        self._command_battery(battery)
+
+    def _command_battery(self, battery: Accumulator) -> None:
+        battery.command(self._server.controller.battery_power_kw, self._step_s / 3600)
+        self._world.judge.set_other_load(self._site.root, self._building.currents_a)
 
     def _come_and_go(self, now: int) -> None:
-        for stay, car in [pair for pair in self._present.values() if pair[0].departure_s <= now]:
-            self._depart(stay, car)
+        for parked in [each for each in self._present.values() if each.stay.departure_s <= now]:
+            self._depart(parked)
         while self._coming and self._coming[0].arrival_s <= now:
             self._arrive(self._coming.popleft())
 
     def _arrive(self, stay: Stay) -> None:
         connector, setup, now = stay.connector.id, self._setup, self._world.now
         car = car_for(stay.visit, stay.connector, now, setup.cars, setup.seed)
-        self._present[connector] = (stay, car)
+        served, records = self._served[id(stay.visit)], self._server.records
+        served.connector = connector
+        self._present[connector] = Parked(stay, car, served)
         if setup.needs_are_known:
             needs = Needs(departure_s=stay.departure_s, energy_kwh=stay.visit.energy_kwh)
-            self._server.records.stated_needs[connector] = needs
+            records.stated_needs[connector] = needs
+        if self._memory:
+            records.drivers[connector] = self._memory.recall(stay.visit.tag, now)
         link = self._world.links[connector.charger]
         link.charger.plug(connector.number, car, stay.visit.tag or "driver", now)
         link.flush()
 
-    def _depart(self, stay: Stay, car: Car) -> None:
-        connector = stay.connector.id
+    def _depart(self, parked: Parked) -> None:
+        connector = parked.stay.connector.id
         link = self._world.links[connector.charger]
         link.charger.unplug(connector.number, self._world.now)
         link.flush()
         del self._present[connector]
         self._shares.pop(connector, None)
-        self._delivered_wh += car.delivered_wh
-        self._pauses += car.pauses
+        parked.served.pauses = parked.car.pauses
         if self._on_departure:
             self._on_departure()
 
     def _share_fairly(self) -> None:
-        active = [stay.connector for stay, car in self._present.values() if not car.is_full]
+        active = [stay.connector for stay, car, _ in self._present.values() if not car.is_full]
         shares = fair_shares(self._grid, active)
         for connector in active:
             if (share_a := shares[connector.id]) != self._shares.get(connector.id):
@@ -175,14 +241,15 @@ class _Replay:
         self._shares = shares
 
     def _result(self) -> Result:
-        parking, judge = self._parking, self._world.judge
+        parking, judge, accounts = self._parking, self._world.judge, self._accounts
         return Result(
             strategy=self._setup.strategy,
-            sessions=len(parking.visits),
-            demanded_kwh=math.fsum(visit.energy_kwh for visit in parking.visits),
-            delivered_kwh=self._delivered_wh / 1000,
+            step_s=self._step_s,
+            served=list(self._served.values()),
+            steps=accounts.steps,
+            has_prices=self._has_prices,
             peak_kw=judge.peak_kw,
-            pauses=self._pauses,
+            monthly_peaks_kw=accounts.monthly_peaks_kw() if self._building.matters else {},
             worst_load_ratio=judge.worst_ratio,
             seconds_over=judge.seconds_over,
             turned_away=len(parking.turned_away),

@@ -1,9 +1,14 @@
 """What a replay reports."""
 
-from dataclasses import dataclass
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
 from typing import NamedTuple
 
-from scheduler.site.grid import Currents
+from scheduler.site.grid import ConnectorId, Currents
+from scheduler.visit import Visit
 
 
 class TraceRow(NamedTuple):
@@ -16,17 +21,57 @@ class TraceRow(NamedTuple):
     """Means over the step, by grid phase."""
 
 
+class Step(NamedTuple):
+    """Means over the step that starts at `time_s`."""
+
+    time_s: int
+    cars: int
+    chargers_kw: float
+    site_kw: float
+    """What the grid supplies. Negative during export."""
+    currents_a: Currents
+    """Through the main circuit."""
+    pv_kw: float
+    battery_kw: float
+    """Positive while it charges."""
+    battery_soc_percent: float | None
+    price_per_kwh: float | None
+    """With fees and tax."""
+    target_kw: float | None
+
+
+@dataclass(slots=True)
+class Served:
+    """What came of one visit."""
+
+    visit: Visit
+    connector: ConnectorId | None = None
+    """`None` if it never plugged in."""
+    delivered_kwh: float = 0
+    pauses: int = 0
+    priced_cost: float = 0
+    unpriced_kwh: float = 0
+
+    @property
+    def cost(self) -> float | None:
+        return None if self.unpriced_kwh else self.priced_cost
+
+
 @dataclass(frozen=True, slots=True)
 class Result:
     """Visits that found no connector count as demand that was not met."""
 
     strategy: str
-    sessions: int
-    demanded_kwh: float
-    delivered_kwh: float
+    step_s: int
+    served: Sequence[Served] = field(repr=False)
+    """Every visit, in order of arrival."""
+    steps: Sequence[Step] = field(repr=False)
+    """Those without a car are left out, unless the site has a building to follow."""
+    has_prices: bool
     peak_kw: float
     """The whole site at its highest instant, other load included."""
-    pauses: int
+    monthly_peaks_kw: Mapping[str, float]
+    """The highest mean import of a billing interval, by "YYYY-MM". Empty without a building."""
     worst_load_ratio: float
     seconds_over: float
     turned_away: int
@@ -34,8 +79,71 @@ class Result:
     profile_writes: int
 
     @property
+    def sessions(self) -> int:
+        return len(self.served)
+
+    @property
+    def demanded_kwh(self) -> float:
+        return math.fsum(each.visit.energy_kwh for each in self.served)
+
+    @property
+    def delivered_kwh(self) -> float:
+        return math.fsum(each.delivered_kwh for each in self.served)
+
+    @property
     def delivered_percent(self) -> float:
         return 100 * self.delivered_kwh / self.demanded_kwh if self.demanded_kwh else 100.0
+
+    @property
+    def worst_tenth_percent(self) -> float:
+        """The mean share of their demand that the worst-served tenth of drivers got.
+
+        A visit without a tag counts as a driver of its own.
+        """
+        drivers: dict[str | int, list[Served]] = defaultdict(list)
+        for each in self.served:
+            if each.visit.energy_kwh > 0:
+                drivers[each.visit.tag or each.visit.row].append(each)
+        shares = sorted(
+            sum(each.delivered_kwh for each in own) / sum(each.visit.energy_kwh for each in own)
+            for own in drivers.values()
+        )
+        return 100 * fmean(shares[: max(1, len(shares) // 10)] or [1])
+
+    @property
+    def pauses(self) -> int:
+        return sum(each.pauses for each in self.served)
+
+    @property
+    def unpriced_kwh(self) -> float:
+        return math.fsum(each.unpriced_kwh for each in self.served)
+
+    @property
+    def cost(self) -> float | None:
+        """Of the chargers' energy. `None` if any of it has no price."""
+        if self.unpriced_kwh or not self.has_prices:
+            return None
+        return math.fsum(each.priced_cost for each in self.served)
+
+    @property
+    def billed_peak_kw(self) -> float | None:
+        return max(self.monthly_peaks_kw.values(), default=None)
+
+    @property
+    def battery_discharged_kwh(self) -> float | None:
+        if not self.steps or self.steps[0].battery_soc_percent is None:
+            return None
+        return math.fsum(max(0.0, -step.battery_kw) for step in self.steps) * self.step_s / 3600
+
+    @property
+    def tracking_error_kw(self) -> float | None:
+        """The mean distance from the target, over the steps that have a target and a car."""
+        errors_kw = [
+            abs(step.site_kw - step.target_kw)
+            for step in self.steps
+            if step.cars and step.target_kw is not None
+        ]
+        return fmean(errors_kw) if errors_kw else None
 
     @property
     def writes_per_plugged_in_hour(self) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from scheduler.control.messages import Alert, MakePlan, Needs, Reading
+from scheduler.control.messages import Alert, Driver, MakePlan, Needs, Reading
 from scheduler.planning.strategies import make_plan
 from scheduler.site.grid import ConnectorId
 from scheduler.site.model import Site
@@ -33,6 +33,7 @@ class Records:
     open_sessions: dict[ConnectorId, tuple[int, Needs]] = field(default_factory=dict)
     stated_needs: dict[ConnectorId, Needs] = field(default_factory=dict)
     """What the driver at each connector says when the session starts."""
+    drivers: dict[ConnectorId, Driver] = field(default_factory=dict)
     steering: dict[str, Any] = field(default_factory=dict)
 
 
@@ -112,7 +113,8 @@ class Server:
             connector = ConnectorId(charger, transaction.connector)
             needs = self.records.stated_needs.get(connector, Needs())
             self.records.open_sessions[connector] = (session, needs)
-            self.controller.started(connector, str(session), now, needs)
+            driver = self.records.drivers.get(connector, Driver())
+            self.controller.started(connector, str(session), now, needs, driver=driver)
             self.steering.tag_used(connector, transaction.tag)
         return ids[transaction]
 

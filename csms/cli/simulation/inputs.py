@@ -45,6 +45,13 @@ class Span:
             raise InputError("--to must be later than --from, since the end is excluded.")
         return span
 
+    @property
+    def edges_s(self) -> list[float]:
+        return [edge.timestamp() for edge in (self.start, self.end) if edge]
+
+    def before(self, visits: Sequence[Visit]) -> list[Visit]:
+        return [v for v in visits if self.start and v.arrival_s < self.start.timestamp()]
+
     def select(self, visits: Sequence[Visit]) -> list[Visit]:
         start_s = self.start.timestamp() if self.start else -math.inf
         end_s = self.end.timestamp() if self.end else math.inf

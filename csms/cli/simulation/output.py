@@ -4,7 +4,6 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 
 from rich import box
 from rich.console import Console
@@ -16,15 +15,30 @@ from scheduler.site.model import Site
 from simulators.replay.parking import Parking
 from simulators.replay.result import Result
 
-_ROWS: dict[str, Callable[[Result], str]] = {
-    "Delivered, kWh": lambda result: f"{result.delivered_kwh:,.1f}",
-    "Share of demand": lambda result: f"{result.delivered_percent:.2f}%",
-    "Peak, kW": lambda result: f"{result.peak_kw:,.1f}",
-    "Worst fuse load": lambda result: f"{result.worst_load_ratio:.1%}",
-    "Seconds over a limit": lambda result: f"{result.seconds_over:,.0f}",
-    "Pauses": lambda result: f"{result.pauses:,}",
-    "Writes per car-hour": lambda result: f"{result.writes_per_plugged_in_hour:.1f}",
+_ROWS = {
+    "Delivered, kWh": ("delivered_kwh", "{:,.1f}"),
+    "Share of demand": ("delivered_percent", "{:.2f}%"),
+    "Worst-served tenth": ("worst_tenth_percent", "{:.1f}%"),
+    "Cost": ("cost", "{:,.2f}"),
+    "Peak, kW": ("peak_kw", "{:,.1f}"),
+    "Billed peak, kW": ("billed_peak_kw", "{:,.1f}"),
+    "From the battery, kWh": ("battery_discharged_kwh", "{:,.1f}"),
+    "Off target, kW": ("tracking_error_kw", "{:,.2f}"),
+    "Worst fuse load": ("worst_load_ratio", "{:.1%}"),
+    "Seconds over a limit": ("seconds_over", "{:,.0f}"),
+    "Pauses": ("pauses", "{:,}"),
+    "Writes per car-hour": ("writes_per_plugged_in_hour", "{:.1f}"),
 }
+_KEYS = (
+    "strategy",
+    "sessions",
+    "demanded_kwh",
+    *(key for key, _ in _ROWS.values()),
+    "monthly_peaks_kw",
+    "turned_away",
+    "plugged_in_hours",
+    "profile_writes",
+)
 
 
 def parking_notes(parking: Parking) -> list[str]:
@@ -37,6 +51,15 @@ def parking_notes(parking: Parking) -> list[str]:
         f"{len(visits):,} of {len(parking.visits):,} cars {fate} (first: row {visits[0].row})."
         for visits, fate in cases
         if visits
+    ]
+
+
+def cost_notes(results: Sequence[Result]) -> list[str]:
+    return [
+        f"The cost of {result.strategy} is unknown: "
+        f"{result.unpriced_kwh:,.1f} kWh were charged at times that have no price."
+        for result in results
+        if result.has_prices and result.unpriced_kwh
     ]
 
 
@@ -55,16 +78,14 @@ def progress(strategy: str, sessions: int) -> Iterator[Callable[[], None]]:
 
 
 def print_json(results: Sequence[Result]) -> None:
-    objects = [
-        asdict(result)
-        | {"writes_per_plugged_in_hour": result.writes_per_plugged_in_hour, "cost": None}
-        for result in results
-    ]
-    rounded = [
-        {key: round(value, 6) if isinstance(value, float) else value for key, value in item.items()}
-        for item in objects
-    ]
-    print(json.dumps(rounded, indent=2))
+    objects = [{key: _rounded(getattr(result, key)) for key in _KEYS} for result in results]
+    print(json.dumps(objects, indent=2))
+
+
+def _rounded(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    return round(value, 6) if isinstance(value, float) else value
 
 
 def print_table(site: Site, results: Sequence[Result]) -> None:
@@ -73,8 +94,10 @@ def print_table(site: Site, results: Sequence[Result]) -> None:
         table.add_column(
             result.strategy, justify="right", style="red" if result.seconds_over else ""
         )
-    for title, cell in _ROWS.items():
-        table.add_row(title, *map(cell, results))
+    for title, (key, form) in _ROWS.items():
+        values = [getattr(result, key) for result in results]
+        if any(value is not None for value in values):
+            table.add_row(title, *("unknown" if v is None else form.format(v) for v in values))
     sessions, demanded_kwh = results[0].sessions, results[0].demanded_kwh
     counted = f"{sessions:,} session{'' if sessions == 1 else 's'}"
     console = Console()
