@@ -12,15 +12,19 @@ from csms.api.app import create_app
 from csms.api.http_server import serving_http
 from csms.api.parts import Parts
 from csms.central.background import in_background
+from csms.central.errands import Errands
 from csms.central.fleet import Fleet
 from csms.central.gate import Gate
 from csms.central.handlers.metering import Metering
+from csms.central.handlers.security import Signing
 from csms.central.handlers.transactions import Transactions
+from csms.central.local_lists import LocalLists
 from csms.central.routing import routing_table
 from csms.central.site_files import SiteFiles
 from csms.events.bus import EventBus
 from csms.ocpp.listener import Listener
-from csms.ocpp.tls import server_context
+from csms.ocpp.tls import load_authority, server_context
+from csms.pages.app import add_pages
 from csms.settings import Settings
 from csms.store.database import Database, StoreError
 from csms.store.folder import DataFolder
@@ -69,23 +73,31 @@ async def running(
     tls = None
     if settings.tls_cert:
         tls = server_context(settings.tls_cert, settings.tls_key, client_ca=settings.tls_client_ca)
+    authority = None
+    if settings.ca_cert:
+        authority = load_authority(settings.ca_cert, settings.ca_key or settings.ca_cert)
 
     async with AsyncExitStack() as stack:
         folder = stack.enter_context(DataFolder(settings.data_dir))
         given = settings.api_token
         token = given.get_secret_value() if given else folder.secret(TOKEN_FILE)
-        parts = await _open_parts(stack, folder, settings, clock)
+        errands = Errands()
+        parts = await _open_parts(stack, folder, settings, errands, clock)
         await parts.fleet.apply(loaded)
 
-        listener = _listener(parts)
+        listener = _listener(parts, Signing(authority, errands), errands)
         ocpp_port = await listener.start(settings.ocpp_host, settings.ocpp_port, tls=tls)
         stack.push_async_callback(listener.stop)
-        http = serving_http(create_app(parts, token), settings.http_host, settings.http_port)
+        ocpp_url = _url("wss" if tls else "ws", settings.ocpp_host, ocpp_port)
+        app = create_app(parts, token)
+        end_streams = add_pages(app, ocpp_url)
+        http = serving_http(app, settings.http_host, settings.http_port)
         http_port = await stack.enter_async_context(http)
+        stack.callback(end_streams)
         watch = partial(site_files.watch, parts.fleet)
         await stack.enter_async_context(in_background("watching the site files", watch))
         yield Server(
-            ocpp_url=_url("wss" if tls else "ws", settings.ocpp_host, ocpp_port),
+            ocpp_url=ocpp_url,
             http_url=_url("http", settings.http_host, http_port),
             api_token=token,
             parts=parts,
@@ -94,7 +106,11 @@ async def running(
 
 
 async def _open_parts(
-    stack: AsyncExitStack, folder: DataFolder, settings: Settings, clock: Callable[[], float]
+    stack: AsyncExitStack,
+    folder: DataFolder,
+    settings: Settings,
+    errands: Errands,
+    clock: Callable[[], float],
 ) -> Parts:
     bus = EventBus(clock)
     if settings.redis:
@@ -109,15 +125,19 @@ async def _open_parts(
     await stack.enter_async_context(in_background("storing readings", journal.run))
     fleet = Fleet(database, journal, bus, clock)
     stack.push_async_callback(fleet.close)
-    return Parts(fleet, database, journal, passwords, bus, clock)
+    stack.push_async_callback(errands.close)
+    local_lists = LocalLists(fleet, database, errands)
+    await local_lists.load()
+    await stack.enter_async_context(in_background("keeping local lists", local_lists.run))
+    return Parts(fleet, database, journal, passwords, local_lists, bus, clock)
 
 
-def _listener(parts: Parts) -> Listener:
+def _listener(parts: Parts, signing: Signing, errands: Errands) -> Listener:
     transactions = Transactions(
         parts.database, parts.journal, parts.fleet.open_sessions, parts.clock
     )
-    routes = routing_table(transactions, Metering(parts.journal))
-    gate = Gate(parts.fleet, parts.passwords, routes, parts.clock)
+    routes = routing_table(transactions, Metering(parts.journal), signing, errands)
+    gate = Gate(parts.fleet, parts.passwords, routes, parts.local_lists)
     return Listener(gate, gate.attach)
 
 

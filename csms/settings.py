@@ -10,6 +10,7 @@ from scheduler.errors import InputError
 
 Port = Annotated[int, Field(ge=0, le=65_535)]
 """0 takes any free port."""
+Days = Annotated[float, Field(gt=0, le=36_500)]
 
 
 class Settings(BaseSettings):
@@ -24,10 +25,17 @@ class Settings(BaseSettings):
     data_dir: Path = Path("fusewise-data")
     database: SecretStr | None = None
     redis: SecretStr | None = None
+    mqtt: SecretStr | None = None
+    webhook: SecretStr | None = None
     api_token: SecretStr | None = None
     tls_cert: FilePath | None = None
     tls_key: FilePath | None = None
     tls_client_ca: FilePath | None = None
+    ca_cert: FilePath | None = None
+    ca_key: FilePath | None = None
+    keep_readings_days: Days | None = 90
+    keep_sessions_days: Days | None = None
+    keep_log_days: Days | None = 30
 
     @field_validator("api_token")
     @classmethod
@@ -43,6 +51,8 @@ class Settings(BaseSettings):
     def _tls_has_a_certificate(self) -> Self:
         if self.tls_cert is None and (self.tls_key or self.tls_client_ca):
             raise ValueError("--tls-key and --tls-client-ca need --tls-cert")
+        if self.ca_key and not self.ca_cert:
+            raise ValueError("--ca-key needs --ca-cert")
         return self
 
     @classmethod

@@ -10,12 +10,13 @@ from pydantic import BaseModel
 from csms.api.guards import BoundedBody, RequireToken
 from csms.api.parts import Parts, TheDatabase
 from csms.api.problems import DOCUMENTED, add_problem_handlers
-from csms.api.routes import calls, chargers, planning, sessions, sites, tags
+from csms.api.routes import calls, chargers, logs, planning, sessions, sites, tags
 
 ROUTERS = (
     sites.router,
     chargers.router,
     calls.router,
+    logs.router,
     sessions.router,
     tags.router,
     planning.router,

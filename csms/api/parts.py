@@ -10,6 +10,7 @@ from csms.api.problems import not_found
 from csms.central.charger import Charger
 from csms.central.fleet import Fleet
 from csms.central.live_site import LiveSite
+from csms.central.local_lists import LocalLists
 from csms.events.bus import EventBus
 from csms.store.database import Database
 from csms.store.journal import Journal
@@ -22,6 +23,7 @@ class Parts:
     database: Database
     journal: Journal
     passwords: Passwords
+    local_lists: LocalLists
     bus: EventBus
     clock: Callable[[], float]
 
@@ -37,6 +39,7 @@ TheFleet = Annotated[Fleet, _part("fleet")]
 TheDatabase = Annotated[Database, _part("database")]
 TheJournal = Annotated[Journal, _part("journal")]
 ThePasswords = Annotated[Passwords, _part("passwords")]
+TheLocalLists = Annotated[LocalLists, _part("local_lists")]
 TheClock = Annotated[Callable[[], float], _part("clock")]
 
 

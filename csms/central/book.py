@@ -53,6 +53,9 @@ class Book:
         entry = self._entries.get(id or 0)
         return entry.session if entry else None
 
+    def id_at_charger(self, session: Session) -> int:
+        return self._entries[session.id].alias or session.id
+
     def latest(self, connector: int) -> Session | None:
         on_it = (e.session for e in self._entries.values() if e.session.connector == connector)
         return max(on_it, key=lambda session: session.id, default=None)

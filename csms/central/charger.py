@@ -2,11 +2,13 @@
 
 from csms.central.book import Book
 from csms.central.currents import currents_from_power
+from csms.central.facts import Facts
 from csms.central.live_site import LiveSite
 from csms.central.outlet import IN_SESSION, Outlet
 from csms.ocpp.connection import Connection
-from csms.ocpp.messages import BootNotification
+from csms.ocpp.errors import ChargerOfflineError
 from csms.ocpp.meter_values import Measurement
+from csms.ocpp.values import Payload
 from csms.steering.presence import presence_of
 from csms.store.sessions import Session
 from scheduler.control.messages import Needs, Presence, Reading
@@ -19,14 +21,17 @@ JITTER_S = 2
 FRESH_S = 5
 """A reading is fresh for this long, or for one meter interval if that is longer."""
 
+ERRAND_TIMEOUT_S = 10
+"""A charger takes one call at a time, and a cut may be waiting behind this one."""
+
 
 class Charger:
-    def __init__(self, id: str, site: LiveSite, book: Book) -> None:
+    def __init__(self, id: str, site: LiveSite, book: Book, facts: Facts) -> None:
         self.id = id
         self.site = site
         self.book = book
         self.connection: Connection | None = None
-        self.boot: BootNotification | None = None
+        self.facts = facts
         self.outlets: dict[int, Outlet] = {}
         self.traits: dict[int | None, Traits] = {}
         """Those of the latest car at each connector."""
@@ -34,6 +39,18 @@ class Charger:
     @property
     def connectors(self) -> int:
         return self.site.site.chargers[self.id].connectors
+
+    @property
+    def auto_start_tag(self) -> str | None:
+        wiring = self.site.site.chargers.get(self.id)
+        return wiring.auto_start_tag if wiring else None
+
+    async def ask(self, action: str, payload: Payload) -> Payload:
+        """For the server's own calls that can change no limit. Raises as `Connection.call`."""
+        if self.connection is None:
+            raise ChargerOfflineError(self.id)
+        timeout_s = min(ERRAND_TIMEOUT_S, self.connection.reply_timeout_s)
+        return await self.connection.call(action, payload, timeout_s=timeout_s)
 
     def join(self, site: LiveSite, now: float) -> None:
         """Take up a site's wiring, and tell its controller, which is new, how things stand."""
@@ -58,7 +75,8 @@ class Charger:
         """It is in no site file any more. Its sessions stay open, in case it comes back."""
         if self.connection:
             self.connection.close("No longer in a site file")
-        self.site.set_alert("unknown-connector", self.id, None)
+        for kind in ("unknown-connector", "local-list", "auto-start"):
+            self.site.set_alert(kind, self.id, None)
 
     def outlet(self, number: int) -> Outlet:
         if number not in self.outlets:

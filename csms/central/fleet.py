@@ -6,13 +6,18 @@ from contextlib import AsyncExitStack
 
 import sqlalchemy as sa
 
+from csms.central import reservations
 from csms.central.authorization import traits_of
 from csms.central.background import in_background
 from csms.central.book import Book
 from csms.central.charger import Charger
+from csms.central.facts import Facts
 from csms.central.live_site import LiveSite
+from csms.central.logbook import Logbook
+from csms.central.strangers import Strangers
 from csms.events.bus import EventBus
 from csms.store.database import Database
+from csms.store.facts import load_facts
 from csms.store.journal import Journal
 from csms.store.ledger import load_ledger
 from csms.store.sessions import Session, sessions_to_resume
@@ -30,14 +35,22 @@ class Fleet:
         self._database = database
         self._journal = journal
         self._bus = bus
-        self._clock = clock
+        self.clock = clock
         self._tasks: dict[str, AsyncExitStack] = {}
         self._changing = asyncio.Lock()
         self.sites: dict[str, LiveSite] = {}
         self.chargers: dict[str, Charger] = {}
+        self.strangers = Strangers()
+        self.logbook = Logbook()
 
     def open_sessions(self) -> Iterator[Session]:
         return (s for charger in self.chargers.values() for s in charger.book.open.values())
+
+    def forget_tag(self, tag: str) -> None:
+        """Remove a driver's tag from the log of frames and from reservations."""
+        self.logbook.hide(tag)
+        for charger in self.chargers.values():
+            reservations.forget_tag(charger.facts, tag)
 
     async def apply(self, sites: Sequence[Site]) -> None:
         """Run these sites from now on. Chargers that stay keep their sockets and sessions.
@@ -48,6 +61,7 @@ class Fleet:
         async with self._changing:
             newcomers = [id for site in sites for id in site.chargers if id not in self.chargers]
             resumed = await self._database.read(_resume, newcomers) if newcomers else {}
+            facts = await self._database.read(load_facts, newcomers) if newcomers else {}
             added = {
                 site.id: await self._restore(site) for site in sites if site.id not in self.sites
             }
@@ -55,7 +69,8 @@ class Fleet:
             self.sites |= added
             for site in sites:
                 if site.id in added or site != self.sites[site.id].site:
-                    self._take_up(site, resumed)
+                    self._take_up(site, resumed, facts)
+            self.logbook.share_among(self.chargers)
             for live in added.values():
                 await self._start(live)
             for id in self.sites.keys() - {site.id for site in sites}:
@@ -66,13 +81,13 @@ class Fleet:
 
     async def _restore(self, site: Site) -> LiveSite:
         saved = await self._database.read(load_ledger, site.id)
-        return LiveSite(site, saved, self._database, self._bus, self._clock)
+        return LiveSite(site, saved, self._database, self._bus, self.logbook, self.clock)
 
     def _drop_chargers(self, staying: set[str]) -> None:
         for id in self.chargers.keys() - staying:
             self.chargers.pop(id).leave()
 
-    def _take_up(self, site: Site, resumed: Resumed) -> None:
+    def _take_up(self, site: Site, resumed: Resumed, facts: dict[str, dict[str, str]]) -> None:
         live = self.sites[site.id]
         if site != live.site:
             live.reload(site)
@@ -80,9 +95,10 @@ class Fleet:
             if id not in self.chargers:
                 known = resumed.get(id, [])
                 book = Book(self._database, self._journal, (session for session, _ in known))
-                self.chargers[id] = Charger(id, live, book)
+                self.chargers[id] = Charger(id, live, book, Facts(id, self._journal, facts[id]))
+                self.strangers.pop(id, None)
                 self.chargers[id].traits = {s.connector: traits_of(tag) for s, tag in known if tag}
-            self.chargers[id].join(live, self._clock())
+            self.chargers[id].join(live, self.clock())
 
     async def _start(self, live: LiveSite) -> None:
         id = live.site.id

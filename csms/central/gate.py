@@ -1,39 +1,50 @@
 """Decides which chargers may connect, and joins each connection to its charger."""
 
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable
+from contextlib import suppress
 
+from csms.central.answers import Exchange, learn
 from csms.central.charger import Charger
 from csms.central.fleet import Fleet
+from csms.central.local_lists import LocalLists
 from csms.central.routing import Routes
 from csms.central.views import publish_charger
 from csms.ocpp.connection import Connection, Direction
-from csms.ocpp.errors import CallRefusedError, ErrorCode
 from csms.ocpp.logins import Login, Verdict
 from csms.ocpp.messages import Message
 from csms.ocpp.values import Payload
+from csms.store.database import StoreError
 from csms.store.passwords import Passwords
 
 log = logging.getLogger(__name__)
 
+_HEAD_CHARS = 80
+"""Enough of a frame to hold its action."""
+
 
 class Gate:
     def __init__(
-        self, fleet: Fleet, passwords: Passwords, routes: Routes, clock: Callable[[], float]
+        self, fleet: Fleet, passwords: Passwords, routes: Routes, local_lists: LocalLists
     ) -> None:
         self._fleet = fleet
         self._passwords = passwords
         self._routes = routes
-        self._clock = clock
+        self._local_lists = local_lists
 
     async def check(self, login: Login) -> Verdict:
-        charger = self._fleet.chargers.get(login.identity)
+        fleet = self._fleet
+        charger = fleet.chargers.get(login.identity)
         if charger is None:
+            fleet.strangers.note(login, fleet.clock())
             return Verdict.UNKNOWN
-        if login.is_certified or charger.site.site.auth_of(charger.id) == "none":
+        auth = charger.site.site.auth_of(charger.id)
+        if login.is_certified or auth == "none":
             return Verdict.ADMITTED
-        if login.password and self._passwords.accepts(charger.id, login.password):
+        if auth == "password" and await self._knows_password(login):
             return Verdict.ADMITTED
+        text = f"Refused a login from {login.address}, for want of a valid {auth}."
+        fleet.logbook.add(charger.id, "link", text, fleet.clock(), is_routine=True)
         return Verdict.DENIED
 
     def attach(self, connection: Connection) -> "Line":
@@ -43,38 +54,69 @@ class Gate:
         charger.connection = connection
         charger.site.runner.attach(connection)
         log.info("%s: connected", charger.id)
+        self._fleet.logbook.add(charger.id, "link", "Connected.", self._fleet.clock())
         publish_charger("connected", charger)
-        return Line(charger, connection, self._routes, self._clock)
+        self._local_lists.look_later_at(charger)
+        return Line(charger, connection, self._routes, self._fleet, self._local_lists)
+
+    async def _knows_password(self, login: Login) -> bool:
+        if not login.password:
+            return False
+        if self._passwords.accepts(login.identity, login.password):
+            return True
+        if offer := self._passwords.find_offer(login.identity, login.password):
+            with suppress(StoreError):  # Then both keys go on working, until its next login.
+                await self._passwords.confirm(login.identity, offer)
+        return offer is not None
 
 
 class Line:
     """Our end of one connection."""
 
-    __slots__ = ("_charger", "_clock", "_connection", "_routes")
+    __slots__ = ("_charger", "_connection", "_fleet", "_is_routine", "_local_lists", "_routes")
 
     def __init__(
-        self, charger: Charger, connection: Connection, routes: Routes, clock: Callable[[], float]
+        self,
+        charger: Charger,
+        connection: Connection,
+        routes: Routes,
+        fleet: Fleet,
+        local_lists: LocalLists,
     ) -> None:
         self._charger = charger
         self._connection = connection
         self._routes = routes
-        self._clock = clock
+        self._fleet = fleet
+        self._local_lists = local_lists
+        self._is_routine = False
+        """The last frame that came was a reading or a heartbeat, so our reply is routine too."""
 
     def handle(self, message: Message) -> Payload | Awaitable[Payload]:
-        route = self._routes.get(type(message))
-        if route is None:
-            raise CallRefusedError(ErrorCode.NOT_SUPPORTED, f"{message.action} is not taken here.")
-        return route(self._charger, message, self._clock())
+        return self._routes[type(message)](self._charger, message, self._fleet.clock())
 
     def on_frame(self, direction: Direction, text: str) -> None:
+        charger, now = self._charger, self._fleet.clock()
         if direction == "in":
-            runner = self._charger.site.runner
-            runner.controller.heard(self._charger.id, self._clock())
+            runner = charger.site.runner
+            runner.controller.heard(charger.id, now)
             runner.poke()
+            head = text[:_HEAD_CHARS]
+            is_routine = self._is_routine = '"MeterValues"' in head or '"Heartbeat"' in head
+        else:
+            is_routine = self._is_routine and text.startswith("[3")
+        self._fleet.logbook.add(charger.id, direction, text, now, is_routine=is_routine)
+
+    def on_answer(self, action: str, payload: Payload, reply: Payload) -> None:
+        learn(self._charger.facts, action, Exchange(payload, reply, self._fleet.clock()))
+        if action == "GetConfiguration" and not payload.get("key"):
+            # Steering asks this after each connection and boot, once the charger takes calls.
+            self._local_lists.look_at(self._charger)
 
     def on_close(self) -> None:
         charger = self._charger
         charger.connection = None
         charger.site.runner.detach(self._connection)
         log.info("%s: disconnected", charger.id)
+        text = f"Disconnected. {self._connection.close_reason}".strip()
+        self._fleet.logbook.add(charger.id, "link", text, self._fleet.clock())
         publish_charger("disconnected", charger)

@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
+from csms.central.logbook import Logbook
 from csms.events.bus import EventBus, EventType
 from csms.steering.messages import LimitChange
 from csms.steering.runner import SiteRunner
@@ -27,11 +28,13 @@ class LiveSite:
         saved: Mapping[str, Any],
         database: Database,
         bus: EventBus,
+        logbook: Logbook,
         clock: Callable[[], float],
     ) -> None:
         self.site = site
         self.bus = bus
         self._database = database
+        self._logbook = logbook
         self._clock = clock
         self._alerts: dict[tuple[str, str], Alert] = {}
         self.runner = SiteRunner(
@@ -87,7 +90,15 @@ class LiveSite:
         if isinstance(news, LimitChange):
             session = int(news.session) if news.session.isdecimal() else None
             self.publish("limit", asdict(news) | {"session": session})
+            text = (
+                f"Connector {news.connector}, session {session}: {news.limit_a:g} A. {news.reason}"
+            )
+            self._logbook.add(news.charger, "limit", text, self._clock())
             return
         level = logging.WARNING if news.state == "raised" else logging.INFO
         log.log(level, "%s: alert %s %s: %s", self.site.id, news.kind, news.state, news.message)
         self.publish("alert", asdict(news))
+        subject = news.subject  # A charger, a connector as in `CP-01/2`, or something else.
+        charger = subject if subject in self.site.chargers else subject.rpartition("/")[0]
+        text = f"{news.kind} {news.state}: {news.message}"
+        self._logbook.add(charger, "alert", text, self._clock())

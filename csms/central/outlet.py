@@ -22,6 +22,8 @@ class Outlet:
     error_code: str | None = None
     reports_itself: bool = False
     """Readings have come under its own number, so those of connector 0 are another meter's."""
+    was_started: bool = False
+    """The car that is plugged in has had a session, or a remote start."""
     currents_a: tuple[float | None, ...] | None = None
     """On its terminals."""
     power_w: float | None = None

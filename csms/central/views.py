@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from csms.central.charger import Charger
 from csms.central.outlet import GridCurrents
+from csms.central.topics import Boot
 from csms.events.bus import EventType
 from csms.store.sessions import Flag, Session
 from scheduler.control.messages import Presence
@@ -39,7 +40,7 @@ class SessionView(BaseModel):
 
 
 class ChargerFacts(BaseModel):
-    """What a charger has said of itself since the server started."""
+    """What a charger said of itself at its latest boot."""
 
     connected: bool
     vendor: str | None
@@ -82,13 +83,13 @@ def session_view(session: Session, charger: Charger | None, now: float) -> Sessi
 
 
 def charger_facts(charger: Charger) -> ChargerFacts:
-    boot = charger.boot
+    boot = charger.facts.get(Boot)
     return ChargerFacts(
         connected=charger.connection is not None,
-        vendor=boot.charge_point_vendor if boot else None,
-        model=boot.charge_point_model if boot else None,
-        serial=boot.charge_point_serial_number or boot.charge_box_serial_number if boot else None,
-        firmware=boot.firmware_version if boot else None,
+        vendor=boot.vendor,
+        model=boot.model,
+        serial=boot.serial,
+        firmware=boot.firmware,
     )
 
 
@@ -98,6 +99,8 @@ def publish_session(type: EventType, session: Session, charger: Charger, now: fl
 
 
 def publish_charger(change: str, charger: Charger, **details: object) -> None:
+    if not charger.site.bus.has_listeners:
+        return
     facts = charger_facts(charger).model_dump()
     charger.site.publish("charger", {"charger": charger.id, "change": change, **facts, **details})
 

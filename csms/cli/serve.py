@@ -45,9 +45,20 @@ def serve(
         str | None, _flag("SQLite or PostgreSQL.", "SQLite in the data folder", "URL")
     ] = None,
     redis: Annotated[str | None, _flag("Publish events here.", metavar="URL")] = None,
+    mqtt: Annotated[
+        str | None, _flag("A broker for meters, prices, caps, state and events.", metavar="URL")
+    ] = None,
+    webhook: Annotated[str | None, _flag("Post alerts here.", metavar="URL")] = None,
     tls_cert: Annotated[Path | None, _flag("PEM certificate; chargers then use wss://.")] = None,
     tls_key: Annotated[Path | None, _flag("Its key, if in a file of its own.")] = None,
     tls_client_ca: Annotated[Path | None, _flag("Admit certificates from this CA.")] = None,
+    ca_cert: Annotated[Path | None, _flag("Sign chargers' requests with this CA.")] = None,
+    ca_key: Annotated[Path | None, _flag("Its key, if in a file of its own.")] = None,
+    keep_readings_days: Annotated[float | None, _flag("How long readings are kept.", 90)] = None,
+    keep_sessions_days: Annotated[float | None, _flag("Likewise sessions.", "for ever")] = None,
+    keep_log_days: Annotated[
+        float | None, _flag("Likewise frames and security events.", 30)
+    ] = None,
     log_level: Annotated[
         LogLevel, typer.Option(envvar="FUSEWISE_LOG_LEVEL", case_sensitive=False)
     ] = LogLevel.info,
@@ -65,9 +76,16 @@ def serve(
         data_dir=data_dir,
         database=database,
         redis=redis,
+        mqtt=mqtt,
+        webhook=webhook,
         tls_cert=tls_cert,
         tls_key=tls_key,
         tls_client_ca=tls_client_ca,
+        ca_cert=ca_cert,
+        ca_key=ca_key,
+        keep_readings_days=keep_readings_days,
+        keep_sessions_days=keep_sessions_days,
+        keep_log_days=keep_log_days,
     )
     _start_log(log_level)
     if sys.platform == "win32":
@@ -98,6 +116,7 @@ async def _run_until_stopped(sites: list[Path], settings: "Settings") -> None:
             log.info("site %s has %d chargers", site.site.id, len(site.site.chargers))
         token = "FUSEWISE_API_TOKEN" if settings.api_token else settings.data_dir / TOKEN_FILE
         log.info("chargers connect to %s/ocpp/<identity>", server.ocpp_url)
+        log.info("the dashboard is at %s", server.http_url)
         log.info("the API is at %s/api/v1 and its token in %s", server.http_url, token)
         await stop.wait()
         log.info("stopping")

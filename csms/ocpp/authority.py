@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from csms.ocpp.limits import MAX_CSR_CHARS
 from csms.ocpp.tls import read_pem
 from scheduler.errors import InputError
 
@@ -19,7 +20,6 @@ VALID_FOR = timedelta(days=730)
 _BACKDATED_BY = timedelta(days=1)  # For a charger whose clock is behind.
 _LEAST_RSA_BITS = 2048  # Both from the OCPP 1.6 security white paper.
 _LEAST_EC_BITS = 224
-_LONGEST_REQUEST_CHARS = 5500
 _SIGNING_ONLY = x509.KeyUsage(
     digital_signature=True,
     content_commitment=False,
@@ -92,8 +92,8 @@ def _allows_signing(extension: x509.Extension[x509.ExtensionType]) -> bool:
 
 
 def _read_request(csr: str, identity: str) -> x509.CertificateSigningRequest:
-    if len(csr) > _LONGEST_REQUEST_CHARS:
-        raise InputError(f"The request is longer than {_LONGEST_REQUEST_CHARS} characters.")
+    if len(csr) > MAX_CSR_CHARS:
+        raise InputError(f"The request is longer than {MAX_CSR_CHARS} characters.")
     try:
         # Some firmware escapes the line ends twice.
         request = x509.load_pem_x509_csr(csr.replace("\\n", "\n").encode())

@@ -26,8 +26,10 @@ log = logging.getLogger(__name__)
 
 Direction = Literal["in", "out"]
 
-TIMEOUTS_BEFORE_CLOSING = 3
-"""Some chargers keep sending Heartbeats, but answer nothing until they reconnect."""
+TIMEOUTS_BEFORE_CLOSING = 10
+UNANSWERED_BEFORE_CLOSING_S = 120
+"""Some chargers keep sending Heartbeats, but answer nothing until they reconnect. Others take many
+minutes to come back, and their readings are missed meanwhile. So both limits must be passed."""
 REPLY_FIRST_S = 2.0
 """The longest that our call waits for a reply we owe. A stuck store must not hold back a cut."""
 _MOST_WAITING_CALLS = 32
@@ -47,6 +49,9 @@ class Handler(Protocol):
     def on_frame(self, direction: Direction, text: str) -> None:
         """Sees every frame, even an unreadable one, before it is handled. Secrets are hidden."""
 
+    def on_answer(self, action: str, payload: Payload, reply: Payload) -> None:
+        """Sees each CALLRESULT to a call of ours, before its caller and before the next frame."""
+
     def on_close(self) -> None:
         """Called once, and before the same charger's next connection is announced."""
 
@@ -58,11 +63,14 @@ class Connection:
         self.identity = identity
         self.reply_timeout_s = reply_timeout_s
         self.is_open = True
+        self.close_reason = ""
+        """Why we closed it, if we did."""
         self.socket = socket
         self._handler: Handler | None = None
         self._turns = Turns()
         self._pending: tuple[Call, asyncio.Future[Frame | None], asyncio.TimerHandle] | None = None
         self._timeouts = 0
+        self._first_timeout_s = 0.0
         self._waiting_calls: list[Call] = []
         self._answering: asyncio.Task[None] | None = None
         self._closing: asyncio.Task[None] | None = None
@@ -97,7 +105,7 @@ class Connection:
         """End the link. Our calls fail at once, and the charger's unanswered ones are dropped."""
         if not self.is_open:
             return
-        self.is_open = False
+        self.is_open, self.close_reason = False, reason
         self._waiting_calls.clear()  # A charger repeats what was not confirmed.
         self._settle(None)
         self._closing = asyncio.create_task(self._close_socket(code, reason))
@@ -213,8 +221,12 @@ class Connection:
 
     def _time_out(self) -> None:
         self._settle(Malformed("Nothing came."))
+        now = time.monotonic()
+        if not self._timeouts:
+            self._first_timeout_s = now
         self._timeouts += 1
-        if self._timeouts >= TIMEOUTS_BEFORE_CLOSING:
+        is_long = now - self._first_timeout_s >= UNANSWERED_BEFORE_CLOSING_S
+        if is_long and self._timeouts >= TIMEOUTS_BEFORE_CLOSING:
             log.warning(
                 "%s: closing the link after %d unanswered calls", self.identity, self._timeouts
             )
@@ -229,8 +241,13 @@ class Connection:
         self._show("in", data)
         if frame.id is not None:
             self._timeouts = 0  # Even a late answer shows that the charger is listening.
-        if is_awaited:
+        if call and is_awaited:
             self._settle(frame)
+            if isinstance(frame, CallResult) and self._handler is not None:
+                try:
+                    self._handler.on_answer(call.action, call.payload, frame.payload)
+                except Exception:
+                    log.exception("%s: the answer hook failed", self.identity)
 
     def _outcome(self, call: Call, answer: Frame | None, timeout_s: float) -> Payload:
         if isinstance(answer, CallResult):

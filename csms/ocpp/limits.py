@@ -13,6 +13,7 @@ MAX_MEMBERS = 10_000
 MAX_MESSAGE_ID_CHARS = 256
 """OCPP-J allows 36. A frame with a longer id than this is ignored."""
 MAX_IDENTITY_CHARS = 255
+MAX_CSR_CHARS = 5500
 
 FRAMES_PER_S = 1000
 FRAME_BURST = 10_000

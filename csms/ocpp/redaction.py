@@ -56,6 +56,8 @@ def _redact_text(text: str) -> str:
     lower = text.lower()
     if not _KEY_NAME.fullmatch(text.strip()) and "authorizationkey" in lower:
         return HIDDEN  # Such as an error that quotes our ChangeConfiguration back to us.
+    if "PRIVATE KEY-----" in text:
+        return HIDDEN
     if any(f'{word}"' in lower for word in ("password", *_SECRET_WORDS)):
         return HIDDEN  # JSON inside a DataTransfer.
     scheme, separator, rest = text.partition("://")

@@ -127,3 +127,5 @@ def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.execute("PRAGMA journal_mode = WAL")
     # In WAL mode anything less than FULL can lose the last commits in a power cut.
     connection.execute("PRAGMA synchronous = FULL")
+    # An erased driver must not stay behind in the file's free space.
+    connection.execute("PRAGMA secure_delete = ON")

@@ -1,4 +1,4 @@
-"""Gathers readings and changes to sessions, and writes them in batches."""
+"""Gathers readings, changes to sessions and facts about chargers, and writes them in batches."""
 
 import asyncio
 from contextlib import suppress
@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from csms.store.database import Database, StoreError
+from csms.store.facts import save_facts
 from csms.store.readings import StoredReading, insert_readings
 from csms.store.sessions import Session, changes_of, update_energies, update_sessions
 
@@ -21,6 +22,7 @@ class _Batch:
     readings: list[StoredReading]
     energies_wh: dict[int, float | None]
     changes: list[dict[str, Any]]
+    facts: dict[tuple[str, str], str]
     stored: bool = False
 
 
@@ -33,6 +35,7 @@ class Journal:
         self._readings: list[StoredReading] = []
         self._energies_wh: dict[int, float | None] = {}
         self._changed: dict[int, Session] = {}
+        self._facts: dict[tuple[str, str], str] = {}
         self._batch: _Batch | None = None
         self._flushing = asyncio.Lock()
 
@@ -52,6 +55,9 @@ class Journal:
     def note_change(self, session: Session) -> None:
         self._changed[session.id] = session
 
+    def note_fact(self, charger: str, topic: str, value: str) -> None:
+        self._facts[charger, topic] = value
+
     async def flush(self) -> None:
         """Return once all that was noted before the call is on disk, or raise `StoreError`."""
         was_busy = self._flushing.locked()
@@ -60,10 +66,10 @@ class Journal:
                 # The flush ahead of us has just failed; waiting in turn would only pile up delays.
                 raise StoreError(self._database.fault or "the database did not answer")
             await self._write_batch()
-            if self._readings or self._energies_wh or self._changed:
+            if self._readings or self._energies_wh or self._changed or self._facts:
                 changes = [changes_of(session) for session in self._changed.values()]
-                self._batch = _Batch(self._readings, self._energies_wh, changes)
-                self._readings, self._energies_wh, self._changed = [], {}, {}
+                self._batch = _Batch(self._readings, self._energies_wh, changes, self._facts)
+                self._readings, self._energies_wh, self._changed, self._facts = [], {}, {}, {}
                 await self._write_batch()
 
     async def catch_up(self) -> None:
@@ -91,5 +97,6 @@ def _store(db: sa.Connection, batch: _Batch) -> None:
     insert_readings(db, batch.readings)
     update_energies(db, batch.energies_wh)
     update_sessions(db, batch.changes)
+    save_facts(db, batch.facts)
     db.commit()
     batch.stored = True

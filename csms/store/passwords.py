@@ -4,15 +4,19 @@ Passwords are long and held by machines, and a slow hash would cost minutes when
 reconnects at once.
 """
 
+import asyncio
 import hmac
 import secrets
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Self
+from typing import NamedTuple, Self
 
 import sqlalchemy as sa
 
 from csms.store.database import Database, upsert
 from csms.store.tables import passwords
+
+MOST_OFFERS = 16
 
 
 def digest_of(secret: bytes, key: bytes, salt: str | None = None) -> str:
@@ -24,29 +28,81 @@ def matches(secret: bytes, digest: str, key: bytes) -> bool:
     return hmac.compare_digest(digest, digest_of(secret, key, salt=digest.partition("$")[0]))
 
 
+class _Entry(NamedTuple):
+    digest: str = ""
+    offered: tuple[str, ...] = ()
+    """Keys that were sent to the charger, which may or may not have taken them."""
+
+
 class Passwords:
     """Checks come from memory, so chargers can reconnect while the database is away."""
 
-    def __init__(self, database: Database, key: bytes, digests: dict[str, str]) -> None:
+    def __init__(self, database: Database, key: bytes, entries: dict[str, _Entry]) -> None:
         self._database = database
         self._key = key
-        self._digests = digests
+        self._entries = entries
+        self._changing = asyncio.Lock()
 
     @classmethod
     async def load(cls, database: Database, key: bytes) -> Self:
-        return cls(database, key, await database.read(_all_digests))
+        return cls(database, key, await database.read(_all_entries))
 
     def __contains__(self, charger: str) -> bool:
-        return charger in self._digests
+        return self._entry(charger) != _Entry()
 
     async def set(self, charger: str, password: str) -> None:
-        digests = " ".join(digest_of(form, self._key) for form in _forms_of(password))
-        await self._database.write(upsert, passwords, [{"charger": charger, "digest": digests}])
-        self._digests[charger] = digests
+        digest = self._digest(password)
+        await self._change(charger, lambda _: _Entry(digest))
+
+    async def offer(self, charger: str, password: str) -> str:
+        """Accept this beside the old one. Give what it returns to `confirm` or `withdraw`."""
+        offer = self._digest(password)
+        await self._change(
+            charger, lambda old: _Entry(old.digest, (*old.offered, offer)[-MOST_OFFERS:])
+        )
+        return offer
+
+    async def confirm(self, charger: str, offer: str) -> None:
+        """The charger has this one, so the old password and all earlier offers end."""
+
+        def confirmed(old: _Entry) -> _Entry:
+            if offer not in old.offered:
+                return old
+            return _Entry(offer, old.offered[old.offered.index(offer) + 1 :])
+
+        await self._change(charger, confirmed)
+
+    async def withdraw(self, charger: str, offer: str) -> None:
+        await self._change(
+            charger, lambda old: _Entry(old.digest, tuple(o for o in old.offered if o != offer))
+        )
 
     def accepts(self, charger: str, password: bytes) -> bool:
-        digests = self._digests.get(charger, "").split()
-        return any(matches(password, digest, self._key) for digest in digests)
+        """Whether it is the confirmed password. See also `find_offer`."""
+        return self._matches(password, self._entry(charger).digest)
+
+    def has_offers(self, charger: str) -> bool:
+        return bool(self._entry(charger).offered)
+
+    def find_offer(self, charger: str, password: bytes) -> str | None:
+        offered = self._entry(charger).offered
+        return next((offer for offer in offered if self._matches(password, offer)), None)
+
+    def _entry(self, charger: str) -> _Entry:
+        return self._entries.get(charger) or _Entry()
+
+    def _digest(self, password: str) -> str:
+        return " ".join(digest_of(form, self._key) for form in _forms_of(password))
+
+    def _matches(self, password: bytes, digests: str) -> bool:
+        return any(matches(password, digest, self._key) for digest in digests.split())
+
+    async def _change(self, charger: str, change: Callable[[_Entry], _Entry]) -> None:
+        async with self._changing:
+            entry = change(self._entry(charger))
+            row = {"charger": charger, "digest": entry.digest, "offered": ",".join(entry.offered)}
+            await self._database.write(upsert, passwords, [row])
+            self._entries[charger] = entry
 
 
 def _forms_of(password: str) -> list[bytes]:
@@ -59,5 +115,8 @@ def _forms_of(password: str) -> list[bytes]:
     return forms
 
 
-def _all_digests(db: sa.Connection) -> dict[str, str]:
-    return {row.charger: row.digest for row in db.execute(sa.select(passwords))}
+def _all_entries(db: sa.Connection) -> dict[str, _Entry]:
+    return {
+        row.charger: _Entry(row.digest, tuple(filter(None, row.offered.split(","))))
+        for row in db.execute(sa.select(passwords))
+    }

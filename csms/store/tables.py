@@ -41,6 +41,11 @@ sessions = sa.Table(
     sa.Column("wanted_kwh", sa.Double),
     sa.Column("min_kwh", sa.Double),
     sa.Column("priority", sa.Double, nullable=False),
+    sa.Column("charge_now", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("capacity_kwh", sa.Double),
+    sa.Column("arrival_soc", sa.Double),
+    sa.Column("cost", sa.Double),
+    sa.Column("currency", sa.Text),
     # Lists are ordered by (started_s, id), so each filter has an index that ends in those two.
     sa.Index("sessions_by_time", "started_s", "id"),
     sa.Index("sessions_by_site", "site", "started_s", "id"),
@@ -81,6 +86,7 @@ readings = sa.Table(
     sa.Column("l3_a", sa.Double),
     sa.Column("soc_percent", sa.Double),
     sa.Column("signed", sa.Text),
+    sa.Column("limit_a", sa.Double),
     sa.Index("readings_by_session", "session", "id"),
 )
 
@@ -99,6 +105,7 @@ tags = sa.Table(
     sa.Column("can_pause", sa.Boolean),
     sa.Column("can_delay", sa.Boolean),
     sa.Column("can_vary", sa.Boolean),
+    sa.Column("learn", sa.Boolean, nullable=False, server_default=sa.true()),
 )
 
 passwords = sa.Table(
@@ -106,6 +113,15 @@ passwords = sa.Table(
     metadata,
     sa.Column("charger", sa.Text, primary_key=True),
     sa.Column("digest", sa.Text, nullable=False),
+    sa.Column("offered", sa.Text, nullable=False),
+)
+
+charger_facts = sa.Table(
+    "charger_facts",
+    metadata,
+    sa.Column("charger", sa.Text, primary_key=True),
+    sa.Column("topic", sa.Text, primary_key=True),
+    sa.Column("value", sa.Text, nullable=False),
 )
 
 ledger = sa.Table(
@@ -114,4 +130,95 @@ ledger = sa.Table(
     sa.Column("site", sa.Text, primary_key=True),
     sa.Column("key", sa.Text, primary_key=True),
     sa.Column("value", sa.Text, nullable=False),
+)
+
+series = sa.Table(
+    "series",
+    metadata,
+    sa.Column("kind", sa.Text, primary_key=True),
+    sa.Column("owner", sa.Text, primary_key=True),
+    sa.Column("start_s", sa.Double, primary_key=True),
+    sa.Column("end_s", sa.Double, nullable=False),
+    sa.Column("value", sa.Double, nullable=False),
+)
+
+caps = sa.Table(
+    "caps",
+    metadata,
+    sa.Column("id", RowId, primary_key=True),
+    sa.Column("site", sa.Text, nullable=False),
+    sa.Column("source", sa.Text, nullable=False),
+    sa.Column("set_s", sa.Double, nullable=False),
+    sa.Column("limit_kw", sa.Double),
+    sa.Column("until_s", sa.Double),
+    sa.Index("caps_by_site", "site", "id"),
+)
+
+loads = sa.Table(
+    "loads",
+    metadata,
+    sa.Column("site", sa.Text, primary_key=True),
+    sa.Column("start_s", sa.Double, primary_key=True),
+    sa.Column("charging_kw", sa.Double, nullable=False),
+    sa.Column("other_kw", sa.Double),
+    sa.Column("l1_a", sa.Double, nullable=False),
+    sa.Column("l2_a", sa.Double, nullable=False),
+    sa.Column("l3_a", sa.Double, nullable=False),
+    sa.Column("cap_kw", sa.Double),
+    sa.Column("target_kw", sa.Double),
+)
+
+bookings = sa.Table(
+    "bookings",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("site", sa.Text, nullable=False),
+    sa.Column("tag_key", sa.Text, nullable=False),
+    sa.Column("arrival_s", sa.Double, nullable=False),
+    sa.Column("departure_s", sa.Double, nullable=False),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("details", sa.Text, nullable=False),
+    sa.Index("bookings_by_site", "site", "departure_s"),
+    sa.Index("bookings_by_tag", "tag_key", "arrival_s"),
+    # An id is also a charger's reservation id, so none is used twice.
+    sqlite_autoincrement=True,
+)
+
+stays = sa.Table(
+    "stays",
+    metadata,
+    sa.Column("site", sa.Text, primary_key=True),
+    sa.Column("departure_s", sa.Double, primary_key=True),
+    sa.Column("arrival_s", sa.Double, primary_key=True),
+    sa.Column("energy_kwh", sa.Double, primary_key=True),
+    sa.Column("tag_key", sa.Text),
+    sa.Column("was_cut_short", sa.Boolean, nullable=False),
+    sa.Column("arrival_soc", sa.Double),
+    sa.Column("departure_soc", sa.Double),
+    sa.Index("stays_by_tag", "tag_key", "departure_s"),
+)
+
+known_cars = sa.Table(
+    "known_cars",
+    metadata,
+    sa.Column("kind", sa.Text, primary_key=True),
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("facts", sa.Text, nullable=False),
+)
+
+driver_links = sa.Table(
+    "driver_links",
+    metadata,
+    sa.Column("key", sa.Text, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False, unique=True),
+    sa.Column("created_s", sa.Double, nullable=False),
+)
+
+tokens = sa.Table(
+    "tokens",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("role", sa.Text, nullable=False),
+    sa.Column("digest", sa.Text, nullable=False),
+    sa.Column("created_s", sa.Double, nullable=False),
 )

@@ -20,7 +20,7 @@ Amps = Annotated[float, Field(ge=0, le=100_000, strict=True)]
 Rating = Annotated[float, Field(gt=0, le=100_000, strict=True)]
 Volts = Annotated[float, Field(ge=90, le=1000, strict=True)]
 Phases = Annotated[tuple[Phase, ...], Field(min_length=1, max_length=3)]
-ChargerAuth = Literal["password", "none"]
+ChargerAuth = Literal["password", "certificate", "none"]
 Objective = Literal["fair-share", "cost", "peak", "imbalance"]
 
 
@@ -56,6 +56,7 @@ class Charger(Section):
     max_kw: Annotated[float, Field(ge=5, le=2000, strict=True)] | None = None
     efficiency: Annotated[float, Field(ge=0.5, le=1, strict=True)] = 0.95
     charger_auth: ChargerAuth | None = None
+    auto_start_tag: Annotated[str, Field(pattern=r"^[!-~]{1,20}$")] | None = None
     fallback_a: Amps | None = None
     dialect: DialectOverrides = DialectOverrides()
 

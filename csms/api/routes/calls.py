@@ -1,20 +1,80 @@
 """Calls that an operator sends to a charger."""
 
+from http import HTTPStatus
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Path
+import fastapi
+from fastapi import APIRouter, HTTPException, Path
+from pydantic import BaseModel, Field
 
-from csms.api.parts import ChargerInPath
+from csms.api.fields import Body
+from csms.api.parts import ChargerInPath, ThePasswords
+from csms.central import operator_calls
 from csms.ocpp.outbound import CENTRAL_ACTIONS
+from csms.ocpp.values import MAX_CONNECTOR, Payload
 
 router = APIRouter(prefix="/chargers", tags=["calls"])
 
 Action = Annotated[str, Path(json_schema_extra={"enum": [*sorted(CENTRAL_ACTIONS)]})]
+Number = Annotated[int, Field(ge=1, le=MAX_CONNECTOR, strict=True)]
+
+
+class Start(Body):
+    tag: Annotated[str, Field(min_length=1, max_length=20)]
+    connector: Number | None = Field(None, description="The charger chooses, if left out.")
+
+
+class Stop(Body):
+    connector: Number | None = Field(None, description="Needed if several cars have a session.")
+
+
+class Taken(BaseModel):
+    status: str
+
+
+class Rotated(Taken):
+    confirmed: bool = Field(description="If false, the old key works until the new one is used.")
 
 
 @router.post("/{charger}/calls/{action}")
 async def post_call(
-    charger: ChargerInPath, action: Action, payload: Annotated[dict[str, Any] | None, Body()] = None
+    charger: ChargerInPath,
+    action: Action,
+    passwords: ThePasswords,
+    payload: Annotated[dict[str, Any] | None, fastapi.Body()] = None,
 ) -> dict[str, Any]:
     """Send any valid OCPP payload as it is. The answer is the charger's own, even `Rejected`."""
-    return await charger.site.runner.operator_call(charger.id, action, payload or {})
+    return await operator_calls.send(charger, action, payload or {}, passwords)
+
+
+@router.post("/{charger}/start")
+async def start(charger: ChargerInPath, body: Start, passwords: ThePasswords) -> Taken:
+    """`Accepted` means that the charger will try. A session shows whether it did."""
+    payload: Payload = {"idTag": body.tag}
+    if body.connector or charger.connectors == 1:
+        payload["connectorId"] = body.connector or 1
+    status = await operator_calls.insist(charger, "RemoteStartTransaction", payload, passwords)
+    return Taken(status=status)
+
+
+@router.post("/{charger}/stop")
+async def stop(charger: ChargerInPath, passwords: ThePasswords, body: Stop | None = None) -> Taken:
+    """Ask it to end a session, which stays active until the charger reports the stop."""
+    number = body.connector if body else None
+    sessions = [s for s in charger.book.open.values() if number in (None, s.connector)]
+    if not sessions:
+        place = f" on connector {number}" if number else ""
+        raise HTTPException(HTTPStatus.CONFLICT, f"{charger.id} has no active session{place}.")
+    if len(sessions) > 1:
+        detail = f"{charger.id} has {len(sessions)} active sessions. Name the `connector`."
+        raise HTTPException(HTTPStatus.CONFLICT, detail)
+    payload = {"transactionId": charger.book.id_at_charger(sessions[0])}
+    status = await operator_calls.insist(charger, "RemoteStopTransaction", payload, passwords)
+    return Taken(status=status)
+
+
+@router.post("/{charger}/password/rotate")
+async def rotate_password(charger: ChargerInPath, passwords: ThePasswords) -> Rotated:
+    """Give the charger a new random AuthorizationKey, which is shown to nobody."""
+    status = await operator_calls.rotate_key(charger, passwords)
+    return Rotated(status=status, confirmed=not passwords.has_offers(charger.id))

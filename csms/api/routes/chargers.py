@@ -1,15 +1,37 @@
-"""What an operator sets for one charger."""
+"""What is known of each charger, and what an operator sets for it."""
 
+from functools import cache
 from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException
-from pydantic import Field
+from pydantic import Field, TypeAdapter
 
+from csms.api.charger_state import ChargerState, charger_state
 from csms.api.fields import Body, Flag
-from csms.api.parts import ChargerInPath, TheClock, ThePasswords
+from csms.api.paging import Page, Paging
+from csms.api.parts import ChargerInPath, TheClock, TheFleet, TheLocalLists, ThePasswords
+from csms.central import reservations, topics
+from csms.central.charger import Charger
+from csms.central.live_site import LiveSite
+from csms.central.strangers import Stranger
+from scheduler.control.views import ChargerView
 
-router = APIRouter(prefix="/chargers", tags=["chargers"])
+router = APIRouter(tags=["chargers"])
+
+_KEY = TypeAdapter(str)
+
+
+class ChargerDetail(ChargerState):
+    boot: topics.Boot
+    statuses: topics.Statuses
+    availability: dict[int, topics.AvailabilityChange]
+    configuration: topics.Configuration
+    reservations: list[topics.Reservation]
+    transfers: topics.Transfers
+    certificates: topics.Certificates
+    security_events: list[topics.SecurityEvent]
+    local_list: topics.LocalList
 
 
 class Password(Body):
@@ -20,13 +42,66 @@ class Service(Body):
     in_service: Flag
 
 
-@router.put("/{charger}/password", status_code=HTTPStatus.NO_CONTENT)
+@router.get("/chargers")
+async def list_chargers(
+    fleet: TheFleet,
+    passwords: ThePasswords,
+    paging: Paging,
+    site: str | None = None,
+    connected: bool | None = None,
+) -> Page[ChargerState]:
+    views_of = cache(lambda live: _views(live, fleet.clock()))
+
+    def state(charger: Charger) -> ChargerState:
+        return charger_state(views_of(charger.site)[charger.id], charger, charger.id in passwords)
+
+    after = paging.after(_KEY) or ""
+    chargers = [
+        charger
+        for id, charger in sorted(fleet.chargers.items())
+        if id > after
+        and site in (None, charger.site.site.id)
+        and connected in (None, charger.connection is not None)
+    ]
+    return paging.page(chargers, lambda charger: charger.id, state)
+
+
+@router.get("/unknown-chargers")
+async def list_unknown_chargers(fleet: TheFleet, paging: Paging) -> Page[Stranger]:
+    """Those that were refused since the server started, because no site file has them."""
+    after = paging.after(_KEY) or ""
+    strangers = [fleet.strangers[id] for id in sorted(fleet.strangers) if id > after]
+    return paging.page(strangers, lambda stranger: stranger.id, lambda stranger: stranger)
+
+
+@router.get("/chargers/{charger}")
+async def get_charger(
+    charger: ChargerInPath, passwords: ThePasswords, clock: TheClock
+) -> ChargerDetail:
+    """Its live state, and what is remembered of it across restarts."""
+    facts, now = charger.facts, clock()
+    state = charger_state(_views(charger.site, now)[charger.id], charger, charger.id in passwords)
+    return ChargerDetail(
+        **dict(state),
+        boot=facts.get(topics.Boot),
+        statuses=facts.get(topics.Statuses),
+        availability=facts.get(topics.Availability).connectors,
+        configuration=facts.get(topics.Configuration),
+        reservations=reservations.current(facts, now),
+        transfers=facts.get(topics.Transfers),
+        certificates=facts.get(topics.Certificates),
+        security_events=facts.get(topics.SecurityEvents).items,
+        local_list=facts.get(topics.LocalList),
+    )
+
+
+@router.put("/chargers/{charger}/password", status_code=HTTPStatus.NO_CONTENT)
 async def put_password(charger: ChargerInPath, body: Password, passwords: ThePasswords) -> None:
     """Set what the charger must log in with from now on. Its open connection stays."""
     await passwords.set(charger.id, body.password)
 
 
-@router.put("/{charger}/service")
+@router.put("/chargers/{charger}/service")
 async def put_service(charger: ChargerInPath, body: Service, clock: TheClock) -> Service:
     """Vouch that an absent charger draws nothing, which frees its reserve until it connects."""
     if charger.connection and not body.in_service:
@@ -37,3 +112,13 @@ async def put_service(charger: ChargerInPath, body: Service, clock: TheClock) ->
     site.runner.poke()
     await site.save()
     return body
+
+
+@router.post("/chargers/{charger}/local-list/sync", status_code=HTTPStatus.ACCEPTED)
+async def sync_local_list(charger: ChargerInPath, local_lists: TheLocalLists) -> None:
+    """Send it the whole list of tags, and keep that in step even after an operator's own list."""
+    local_lists.take_back(charger)
+
+
+def _views(live: LiveSite, now: float) -> dict[str, ChargerView]:
+    return {view.id: view for view in live.runner.controller.view(now).chargers}

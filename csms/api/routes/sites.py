@@ -1,22 +1,20 @@
-"""Sites: their live state, and readings of their meters."""
+"""Sites: their live state, readings of their meters, and handing their chargers back."""
 
-from dataclasses import dataclass, fields
 from http import HTTPStatus
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter
 from pydantic import BaseModel, Field, TypeAdapter
 
-from csms.api.fields import Body
+from csms.api.charger_state import ChargerState, charger_state, fields_of
+from csms.api.fields import Body, Text
 from csms.api.paging import Page, Paging
 from csms.api.parts import SiteInPath, TheClock, TheFleet, ThePasswords
 from csms.api.problems import not_found
-from csms.central.charger import Charger
 from csms.central.live_site import LiveSite
-from csms.central.views import ChargerFacts, charger_facts
-from csms.steering.dialect import DialectView
+from csms.steering.messages import Release
 from scheduler.control.messages import Alert
-from scheduler.control.views import ChargerView, CircuitView, ConnectorView
+from scheduler.control.views import CircuitView
 
 router = APIRouter(prefix="/sites", tags=["sites"])
 
@@ -35,26 +33,6 @@ class SiteSummary(BaseModel):
     alerts: int
 
 
-@dataclass(frozen=True, slots=True)
-class ConnectorState(ConnectorView):
-    status: str | None
-    error_code: str | None
-
-
-class ChargerState(ChargerFacts):
-    id: str
-    circuit: str
-    online: bool = Field(description="Connected, and heard within `silence_s`.")
-    in_service: bool
-    trusted: bool = Field(description="False while it is known to draw more than its limit.")
-    has_password: bool
-    clock_error_s: float
-    status: str | None = Field(description="That of connector 0, the charger as a whole.")
-    error_code: str | None
-    dialect: DialectView
-    connectors: list[ConnectorState]
-
-
 class SiteState(BaseModel):
     id: str
     name: str
@@ -70,6 +48,14 @@ class MeterReading(Body):
     currents_a: tuple[MeterAmps, MeterAmps, MeterAmps] = Field(
         description="On L1, L2 and L3, chargers included. Import is positive."
     )
+
+
+class Chosen(Body):
+    chargers: list[Text] | None = Field(None, description="All of the site's, if left out.")
+
+
+class Released(BaseModel):
+    connectors: list[Release]
 
 
 @router.get("")
@@ -99,10 +85,9 @@ async def get_site(
     now = clock()
     view = live.runner.controller.view(now)
     chargers = [
-        _charger_state(each, fleet.chargers[each.id], each.id in passwords)
-        for each in view.chargers
+        charger_state(each, fleet.chargers[each.id], each.id in passwords) for each in view.chargers
     ]
-    return SiteState(**_fields(view) | {"chargers": chargers, "alerts": live.alerts(now)})
+    return SiteState(**fields_of(view) | {"chargers": chargers, "alerts": live.alerts(now)})
 
 
 @router.post("/{site}/meters/{meter}", status_code=HTTPStatus.NO_CONTENT)
@@ -115,20 +100,17 @@ async def post_meter_reading(
     live.runner.poke()
 
 
-def _charger_state(view: ChargerView, charger: Charger, has_password: bool) -> ChargerState:
-    def status_of(number: int) -> dict[str, Any]:
-        outlet = charger.outlet(number)
-        return {"status": outlet.status, "error_code": outlet.error_code}
+@router.post("/{site}/release")
+async def release(live: SiteInPath, chosen: Chosen | None = None) -> Released:
+    """Leave chargers with a plain default that fits the fuses, and stop steering them.
 
-    connectors = [ConnectorState(**_fields(c), **status_of(c.connector)) for c in view.connectors]
-    return ChargerState(
-        **_fields(view) | {"connectors": connectors},
-        **charger_facts(charger).model_dump(),
-        **status_of(0),
-        has_password=has_password,
-        dialect=charger.site.runner.steering.dialect(charger.id),
-    )
+    Answers once the connected ones have confirmed or had their time. Asking again is safe.
+    """
+    return Released(connectors=await live.runner.release(chosen.chargers if chosen else None))
 
 
-def _fields(view: Any) -> dict[str, Any]:
-    return {field.name: getattr(view, field.name) for field in fields(view)}
+@router.post("/{site}/take-back", status_code=HTTPStatus.NO_CONTENT)
+async def take_back(live: SiteInPath, chosen: Chosen | None = None) -> None:
+    """Steer released chargers again."""
+    live.runner.take_back(chosen.chargers if chosen else None)
+    await live.save()

@@ -2,18 +2,37 @@
 
 import logging
 
+from csms.central import auto_start, reservations
 from csms.central.charger import Charger
+from csms.central.errands import Errands
+from csms.central.topics import Boot, Report, Statuses, at
 from csms.central.views import publish_charger, publish_session
 from csms.ocpp.messages import BootNotification, DataTransfer, Heartbeat, StatusNotification
+from csms.ocpp.redaction import redact
 from csms.ocpp.times import format_time
 from csms.ocpp.values import Payload
 
 log = logging.getLogger(__name__)
 
+LAST_REMEMBERED = 64
+"""No site file can have a connector with a higher number."""
+
 
 def boot(charger: Charger, message: BootNotification, now: float) -> Payload:
     """A boot ends no session: some chargers carry on with theirs after a power cut."""
-    charger.boot = message
+    charger.facts.put(
+        Boot(
+            at=at(now),
+            vendor=message.charge_point_vendor,
+            model=message.charge_point_model,
+            serial=message.charge_point_serial_number or message.charge_box_serial_number,
+            firmware=message.firmware_version,
+            iccid=message.iccid,
+            imsi=message.imsi,
+            meter_type=message.meter_type,
+            meter_serial=message.meter_serial_number,
+        )
+    )
     make = message.charge_point_vendor, message.charge_point_model, message.firmware_version
     log.info("%s: booted as %r %r, firmware %r", charger.id, *make)
     charger.site.runner.steering.booted(charger.id, *make, now)
@@ -27,7 +46,7 @@ def heartbeat(charger: Charger, message: Heartbeat, now: float) -> Payload:
     return {"currentTime": format_time(now)}
 
 
-def status(charger: Charger, message: StatusNotification, now: float) -> Payload:
+def status(errands: Errands, charger: Charger, message: StatusNotification, now: float) -> Payload:
     """Statuses count in the order that they arrive, since their timestamps are often wrong."""
     charger.age_s(message.timestamp, now)
     number = message.connector_id
@@ -44,10 +63,29 @@ def status(charger: Charger, message: StatusNotification, now: float) -> Payload
             charger.tell_stopped(number, now)
             publish_session("session.stopped", session, charger, now)
         charger.tell_status(number, message.status, now)
+        auto_start.follow_status(charger, number, errands)
+    if number <= LAST_REMEMBERED:
+        _remember(charger, number, message, now)
     publish_charger(
         "status", charger, connector=number, status=message.status, error_code=message.error_code
     )
     return {}
+
+
+def _remember(charger: Charger, number: int, message: StatusNotification, now: float) -> None:
+    report = Report(
+        at=at(now),
+        status=message.status,
+        error_code=message.error_code,
+        info=redact(message.info),
+        vendor_error_code=message.vendor_error_code,
+    )
+    with charger.facts.edit(Statuses) as statuses:
+        statuses.latest[number] = report
+        if message.error_code not in (None, "NoError") or message.status == "Faulted":
+            statuses.latest_error[number] = report
+    if message.status in ("Faulted", "Unavailable"):
+        reservations.lose_connector(charger.facts, number, now)
 
 
 def data_transfer(charger: Charger, message: DataTransfer, now: float) -> Payload:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable
 
+from csms.central import reservations
 from csms.central.authorization import id_tag_info, is_in_use, status_of, traits_of
 from csms.central.charger import Charger
 from csms.central.handlers.metering import measurements_of, stored_reading
@@ -13,7 +14,7 @@ from csms.ocpp.values import Payload
 from csms.store.database import Database, StoreError
 from csms.store.journal import Journal
 from csms.store.sessions import Flag, Session
-from csms.store.tags import Tag, find_tag
+from csms.store.tags import Tag, find_tag, tag_key
 from scheduler.control.messages import Presence
 
 log = logging.getLogger(__name__)
@@ -36,7 +37,7 @@ class Transactions:
 
     async def authorize(self, charger: Charger, message: Authorize, now: float) -> Payload:
         site = charger.site.site
-        tag = await self._find_tag(message.id_tag)
+        tag = await self._find_tag(charger, message.id_tag)
         return {"idTagInfo": id_tag_info(status_of(tag, site, now), tag, site)}
 
     async def start(self, charger: Charger, message: StartTransaction, now: float) -> Payload:
@@ -46,7 +47,7 @@ class Transactions:
         async with charger.book.lock:
             before = charger.book.open.get(number)
             try:
-                tag = await self._find_tag(message.id_tag)
+                tag = await self._find_tag(charger, message.id_tag)
                 session = await charger.book.find_repeated(charger.id, number, message, now)
                 session = session or await self._record_start(charger, number, message, tag, now)
             except StoreError:
@@ -71,8 +72,12 @@ class Transactions:
             return {}
         return await self.authorize(charger, Authorize(id_tag=message.id_tag), now)
 
-    async def _find_tag(self, id_tag: str | None) -> Tag | None:
-        return await self._database.read(find_tag, id_tag) if id_tag else None
+    async def _find_tag(self, charger: Charger, id_tag: str | None) -> Tag | None:
+        """A charger's own tag for starts with no card need not be listed, but may be blocked."""
+        if not id_tag:
+            return None
+        is_own = tag_key(id_tag) == tag_key(charger.auto_start_tag or "") != ""
+        return await self._database.read(find_tag, id_tag) or (Tag(id_tag) if is_own else None)
 
     async def _record_start(
         self, charger: Charger, number: int, message: StartTransaction, tag: Tag | None, now: float
@@ -102,6 +107,7 @@ class Transactions:
             await charger.book.start(session, now)
         finally:
             del self._starting[id(session)]
+        reservations.use(charger.facts, message.reservation_id, session, now)
         return session
 
     def _record_stop(
@@ -156,6 +162,7 @@ def _begin(
     charger: Charger, session: Session, replaced: Session | None, tag: Tag | None, now: float
 ) -> None:
     outlet = charger.outlet(session.connector or 0)
+    outlet.was_started = True
     if replaced:
         outlet.forget_car()
         publish_session("session.stopped", replaced, charger, now)

@@ -33,6 +33,9 @@ class Recorder:
         self.messages.append(message)
         return self.central.answer(self.connection, message)
 
+    def on_answer(self, action, payload, reply):
+        pass
+
     def on_frame(self, direction, text):
         self.frames.append((direction, text))
 

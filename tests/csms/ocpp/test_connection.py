@@ -102,13 +102,22 @@ async def test_a_truncated_answer_counts_as_none_and_keeps_the_link(central):
     assert await charger.ask() == [3, "m", {}]
 
 
-async def test_a_charger_that_answers_nothing_is_made_to_reconnect(central):
+async def test_a_charger_that_answers_nothing_is_made_to_reconnect(central, monkeypatch):
+    monkeypatch.setattr("csms.ocpp.connection.UNANSWERED_BEFORE_CLOSING_S", 0)
     charger, link = await central.connect()
-    calls = [unlock(link, timeout_s=0.01) for _ in range(4)]
+    calls = [unlock(link, timeout_s=0.01) for _ in range(11)]
     *timeouts, unsent = await asyncio.gather(*calls, return_exceptions=True)
-    assert [type(error) for error in timeouts] == [CallTimeoutError] * 3
+    assert [type(error) for error in timeouts] == [CallTimeoutError] * 10
     assert not unsent.was_sent
     assert await charger.close_code() == 1000
+
+
+async def test_many_unanswered_calls_within_two_minutes_keep_the_link(central):
+    charger, link = await central.connect()
+    calls = [unlock(link, timeout_s=0.01) for _ in range(15)]
+    errors = await asyncio.gather(*calls, return_exceptions=True)
+    assert {type(error) for error in errors} == {CallTimeoutError}
+    assert charger.socket.close_code is None
 
 
 async def test_a_lost_link_tells_each_caller_whether_its_call_left(central):

@@ -25,7 +25,15 @@ def upgrade() -> None:
         "passwords",
         sa.Column("charger", sa.Text(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("offered", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("charger"),
+    )
+    op.create_table(
+        "charger_facts",
+        sa.Column("charger", sa.Text(), nullable=False),
+        sa.Column("topic", sa.Text(), nullable=False),
+        sa.Column("value", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("charger", "topic"),
     )
     op.create_table(
         "readings",
@@ -43,6 +51,7 @@ def upgrade() -> None:
         sa.Column("l3_a", sa.Double()),
         sa.Column("soc_percent", sa.Double()),
         sa.Column("signed", sa.Text()),
+        sa.Column("limit_a", sa.Double()),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index("readings_by_session", "readings", ["session", "id"])
@@ -72,6 +81,11 @@ def upgrade() -> None:
         sa.Column("wanted_kwh", sa.Double()),
         sa.Column("min_kwh", sa.Double()),
         sa.Column("priority", sa.Double(), nullable=False),
+        sa.Column("charge_now", sa.Boolean(), nullable=False, server_default=sa.false()),
+        sa.Column("capacity_kwh", sa.Double()),
+        sa.Column("arrival_soc", sa.Double()),
+        sa.Column("cost", sa.Double()),
+        sa.Column("currency", sa.Text()),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index("sessions_by_charger", "sessions", ["charger", "started_s", "id"])
@@ -110,6 +124,90 @@ def upgrade() -> None:
         sa.Column("can_pause", sa.Boolean()),
         sa.Column("can_delay", sa.Boolean()),
         sa.Column("can_vary", sa.Boolean()),
+        sa.Column("learn", sa.Boolean(), nullable=False, server_default=sa.true()),
         sa.PrimaryKeyConstraint("key"),
+    )
+    op.create_table(
+        "bookings",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("site", sa.Text(), nullable=False),
+        sa.Column("tag_key", sa.Text(), nullable=False),
+        sa.Column("arrival_s", sa.Double(), nullable=False),
+        sa.Column("departure_s", sa.Double(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("details", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+        sqlite_autoincrement=True,
+    )
+    op.create_index("bookings_by_site", "bookings", ["site", "departure_s"])
+    op.create_index("bookings_by_tag", "bookings", ["tag_key", "arrival_s"])
+    op.create_table(
+        "caps",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("site", sa.Text(), nullable=False),
+        sa.Column("source", sa.Text(), nullable=False),
+        sa.Column("set_s", sa.Double(), nullable=False),
+        sa.Column("limit_kw", sa.Double()),
+        sa.Column("until_s", sa.Double()),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("caps_by_site", "caps", ["site", "id"])
+    op.create_table(
+        "driver_links",
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("created_s", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("key"),
+        sa.UniqueConstraint("digest"),
+    )
+    op.create_table(
+        "known_cars",
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("facts", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("kind", "name"),
+    )
+    op.create_table(
+        "loads",
+        sa.Column("site", sa.Text(), nullable=False),
+        sa.Column("start_s", sa.Double(), nullable=False),
+        sa.Column("charging_kw", sa.Double(), nullable=False),
+        sa.Column("other_kw", sa.Double()),
+        sa.Column("l1_a", sa.Double(), nullable=False),
+        sa.Column("l2_a", sa.Double(), nullable=False),
+        sa.Column("l3_a", sa.Double(), nullable=False),
+        sa.Column("cap_kw", sa.Double()),
+        sa.Column("target_kw", sa.Double()),
+        sa.PrimaryKeyConstraint("site", "start_s"),
+    )
+    op.create_table(
+        "series",
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("owner", sa.Text(), nullable=False),
+        sa.Column("start_s", sa.Double(), nullable=False),
+        sa.Column("end_s", sa.Double(), nullable=False),
+        sa.Column("value", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("kind", "owner", "start_s"),
+    )
+    op.create_table(
+        "stays",
+        sa.Column("site", sa.Text(), nullable=False),
+        sa.Column("departure_s", sa.Double(), nullable=False),
+        sa.Column("arrival_s", sa.Double(), nullable=False),
+        sa.Column("energy_kwh", sa.Double(), nullable=False),
+        sa.Column("tag_key", sa.Text()),
+        sa.Column("was_cut_short", sa.Boolean(), nullable=False),
+        sa.Column("arrival_soc", sa.Double()),
+        sa.Column("departure_soc", sa.Double()),
+        sa.PrimaryKeyConstraint("site", "departure_s", "arrival_s", "energy_kwh"),
+    )
+    op.create_index("stays_by_tag", "stays", ["tag_key", "departure_s"])
+    op.create_table(
+        "tokens",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("role", sa.Text(), nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("created_s", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("name"),
     )
     op.execute("INSERT INTO counters (name, value) VALUES ('session', 0)")

@@ -1,0 +1,52 @@
+"""A charger's live state, as both its site and its own routes show it."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from pydantic import Field
+
+from csms.central.charger import Charger
+from csms.central.views import ChargerFacts, charger_facts
+from csms.steering.dialect import DialectView
+from scheduler.control.views import ChargerView, ConnectorView
+
+
+@dataclass(frozen=True, slots=True)
+class ConnectorState(ConnectorView):
+    status: str | None
+    error_code: str | None
+
+
+class ChargerState(ChargerFacts):
+    id: str
+    site: str
+    circuit: str
+    online: bool = Field(description="Connected, and heard within `silence_s`.")
+    in_service: bool
+    trusted: bool = Field(description="False while it is known to draw more than its limit.")
+    has_password: bool
+    clock_error_s: float
+    status: str | None = Field(description="That of connector 0, the charger as a whole.")
+    error_code: str | None
+    dialect: DialectView
+    connectors: list[ConnectorState]
+
+
+def charger_state(view: ChargerView, charger: Charger, has_password: bool) -> ChargerState:
+    def status_of(number: int) -> dict[str, Any]:
+        outlet = charger.outlet(number)
+        return {"status": outlet.status, "error_code": outlet.error_code}
+
+    connectors = [ConnectorState(**fields_of(c), **status_of(c.connector)) for c in view.connectors]
+    return ChargerState(
+        **fields_of(view) | {"connectors": connectors},
+        **charger_facts(charger).model_dump(),
+        **status_of(0),
+        site=charger.site.site.id,
+        has_password=has_password,
+        dialect=charger.site.runner.steering.dialect(charger.id),
+    )
+
+
+def fields_of(view: Any) -> dict[str, Any]:
+    return {field.name: getattr(view, field.name) for field in fields(view)}

@@ -1,0 +1,166 @@
+"""What a charger's answers tell about it, whether steering or an operator made the call."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+
+from csms.central import reservations, topics
+from csms.central.facts import Facts
+from csms.central.topics import at
+from csms.ocpp.redaction import HIDDEN, is_secret_key, redact
+from csms.ocpp.replies import Configuration, reply_field, reply_status
+from csms.ocpp.values import MAX_TEXT_CHARS, Payload, as_integer, as_list, as_text, fold, fold_keys
+
+MOST_SETTINGS = 1000
+MOST_CERTIFICATES = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Exchange:
+    """`call` is valid by its schema, but `reply` may hold anything."""
+
+    call: Payload
+    reply: Payload
+    now: float
+
+    @property
+    def status(self) -> str | None:
+        return reply_status(self.reply)
+
+
+def learn(facts: Facts, action: str, exchange: Exchange) -> None:
+    if lesson := _LESSONS.get(action):
+        lesson(facts, exchange)
+
+
+def _configuration_read(facts: Facts, said: Exchange) -> None:
+    settings = Configuration(said.reply).settings[:MOST_SETTINGS]
+    with facts.edit(topics.Configuration) as known:
+        if not said.call.get("key"):
+            known.read_at, known.keys = at(said.now), {}
+        _enter(known, [(s.key, s.value, s.readonly) for s in settings])
+
+
+def _configuration_changed(facts: Facts, said: Exchange) -> None:
+    if said.status in ("Accepted", "RebootRequired"):
+        with facts.edit(topics.Configuration) as known:
+            _enter(known, [(said.call["key"], said.call["value"], False)])
+
+
+def _enter(known: topics.Configuration, settings: list[tuple[str, str | None, bool]]) -> None:
+    spellings = {fold(key): key for key in known.keys}
+    for key, value, readonly in settings:
+        key = spellings.get(fold(key), key)
+        shown = HIDDEN if is_secret_key(key) else value and redact(value)[:MAX_TEXT_CHARS]
+        if key in known.keys or len(known.keys) < MOST_SETTINGS:
+            known.keys[key] = topics.Setting(value=shown, readonly=readonly)
+
+
+def _availability_changed(facts: Facts, said: Exchange) -> None:
+    if (status := said.status) and status in ("Accepted", "Scheduled"):
+        with facts.edit(topics.Availability) as known:
+            if (number := said.call["connectorId"]) == 0:
+                known.connectors = {}  # Connector 0 stands for all of them (section 5.2).
+            known.connectors[number] = topics.AvailabilityChange(
+                at=at(said.now), type=said.call["type"], status=status
+            )
+
+
+def _reserved(facts: Facts, said: Exchange) -> None:
+    if said.status == "Accepted":
+        reservation = topics.Reservation(
+            id=said.call["reservationId"],
+            connector=said.call["connectorId"],
+            tag=said.call["idTag"],
+            parent=said.call.get("parentIdTag"),
+            expires_at=datetime.fromisoformat(said.call["expiryDate"]),
+        )
+        reservations.add(facts, reservation, said.now)
+
+
+def _reservation_cancelled(facts: Facts, said: Exchange) -> None:
+    """`Rejected` means that it has no such reservation, so that one is over too."""
+    if said.status in ("Accepted", "Rejected"):
+        reservations.cancel(facts, said.call["reservationId"], said.now)
+
+
+def _transfer_asked(kind: str) -> Callable[[Facts, Exchange], None]:
+    def lesson(facts: Facts, said: Exchange) -> None:
+        is_taken = said.status in (None, "Accepted", "AcceptedCanceled")
+        transfer = topics.Transfer(
+            status="Requested" if is_taken else said.status,
+            at=at(said.now),
+            request_id=said.call.get("requestId"),
+            file=redact(as_text(reply_field(said.reply, "fileName"))),
+        )
+        with facts.edit(topics.Transfers) as known:
+            setattr(known, kind, transfer)
+
+    return lesson
+
+
+def _certificates_listed(facts: Facts, said: Exchange) -> None:
+    if said.status in ("Accepted", "NotFound"):
+        listed = as_list(reply_field(said.reply, "certificateHashData"))[:MOST_CERTIFICATES]
+        with facts.edit(topics.Certificates) as known:
+            known.roots[said.call["certificateType"]] = [*map(_certificate_id, listed)]
+
+
+def _certificate_deleted(facts: Facts, said: Exchange) -> None:
+    if said.status in ("Accepted", "NotFound"):
+        gone = _certificate_id(said.call["certificateHashData"])
+        with facts.edit(topics.Certificates) as known:
+            for listed in known.roots.values():
+                listed[:] = [each for each in listed if each != gone]
+
+
+def _certificate_id(data: object) -> topics.CertificateId:
+    fields = fold_keys(data)
+    names = topics.CertificateId.model_fields
+    return topics.CertificateId(**{name: as_text(fields.get(fold(name))) for name in names})
+
+
+def _certificate_installed(facts: Facts, said: Exchange) -> None:
+    if said.status == "Accepted":
+        with facts.edit(topics.Certificates) as known:
+            known.installed_at[said.call["certificateType"]] = at(said.now)
+
+
+def _certificate_delivered(facts: Facts, said: Exchange) -> None:
+    with facts.edit(topics.Certificates) as known:
+        if known.request:
+            known.request.state = "installed" if said.status == "Accepted" else "rejected"
+
+
+def _list_version_read(facts: Facts, said: Exchange) -> None:
+    version = as_integer(reply_field(said.reply, "listVersion"))
+    with facts.edit(topics.LocalList) as known:
+        if version != known.version:
+            known.version, known.digest = version, None
+
+
+def _list_sent(facts: Facts, said: Exchange) -> None:
+    with facts.edit(topics.LocalList) as known:
+        if said.status == "Accepted":
+            known.version, known.digest = said.call["listVersion"], None
+        elif said.status == "NotSupported":
+            known.version, known.digest = -1, None
+
+
+_LESSONS: dict[str, Callable[[Facts, Exchange], None]] = {
+    "GetConfiguration": _configuration_read,
+    "ChangeConfiguration": _configuration_changed,
+    "ChangeAvailability": _availability_changed,
+    "ReserveNow": _reserved,
+    "CancelReservation": _reservation_cancelled,
+    "UpdateFirmware": _transfer_asked("firmware"),
+    "SignedUpdateFirmware": _transfer_asked("firmware"),
+    "GetDiagnostics": _transfer_asked("diagnostics"),
+    "GetLog": _transfer_asked("log"),
+    "GetInstalledCertificateIds": _certificates_listed,
+    "DeleteCertificate": _certificate_deleted,
+    "InstallCertificate": _certificate_installed,
+    "CertificateSigned": _certificate_delivered,
+    "GetLocalListVersion": _list_version_read,
+    "SendLocalList": _list_sent,
+}

@@ -1,0 +1,192 @@
+"""Keeps chargers' local lists and caches in step with the tags, for when they are offline."""
+
+import asyncio
+from contextlib import suppress
+from functools import partial
+
+import sqlalchemy as sa
+
+from csms.central import list_updates
+from csms.central.charger import Charger
+from csms.central.errands import Errands
+from csms.central.fleet import Fleet
+from csms.central.list_updates import Edition, Entries
+from csms.central.topics import Configuration, LocalList
+from csms.ocpp.errors import CallRefusedError, ErrorCode
+from csms.ocpp.replies import reply_status
+from csms.ocpp.values import as_integer, fold
+from csms.store.database import Database
+from csms.store.tags import list_tags
+
+RETRY_S = 300
+BURST_S = 0.2
+"""Changes to tags that come within this time go out together."""
+TAGS_A_CALL = 100
+"""At most. Checking a larger call against its schema would hold up other chargers."""
+_EDITIONS_KEPT = 8
+_NO_SUCH_CALL = (ErrorCode.NOT_IMPLEMENTED, ErrorCode.NOT_SUPPORTED)
+
+
+class LocalLists:
+    def __init__(self, fleet: Fleet, database: Database, errands: Errands) -> None:
+        self._fleet = fleet
+        self._database = database
+        self._errands = errands
+        self._tags: Entries = {}
+        self._by_size: dict[int | None, Edition] = {}
+        self._editions: dict[str, Entries] = {}
+        """Recent ones by digest. A charger that holds one of them needs only the difference."""
+        self._due: set[str] = set()
+        self._changed = asyncio.Event()
+
+    async def load(self) -> None:
+        self._tags, self._by_size = await self._database.read(_all_entries), {}
+
+    def tags_changed(self) -> None:
+        self._changed.set()
+
+    def look_later_at(self, charger: Charger) -> None:
+        self._due.add(charger.id)
+
+    def look_at(self, charger: Charger) -> None:
+        """Bring it up to date now if that is possible, or else later."""
+        self._due.add(charger.id)
+        if charger.connection and not charger.site.runner.steering.is_off:
+            self._errands.start(f"{charger.id}: the local list", partial(self._visit, charger))
+
+    def take_back(self, charger: Charger) -> None:
+        with charger.facts.edit(LocalList) as state:
+            state.kept_by, state.digest = "fusewise", None
+        self.look_at(charger)
+
+    async def run(self) -> None:
+        while True:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._changed.wait(), RETRY_S)
+                await asyncio.sleep(BURST_S)
+                await self._take_changes()
+            for id in self._due & self._fleet.chargers.keys():
+                if charger := self._fleet.chargers.get(id):
+                    self.look_at(charger)
+                    await asyncio.sleep(0)
+
+    async def _take_changes(self) -> None:
+        old = self._tags
+        self._changed.clear()
+        try:
+            await self.load()
+        except Exception:
+            self._changed.set()
+            raise
+        if self._tags == old:
+            return
+        is_withdrawn = list_updates.withdraws_a_tag(old, self._tags)
+        for charger in list(self._fleet.chargers.values()):
+            if charger.site.site.tag_auth == "list":
+                self._due.add(charger.id)
+                if is_withdrawn and (charger.connection or charger.facts):
+                    with charger.facts.edit(LocalList) as state:
+                        state.cache_is_stale = True
+
+    async def _visit(self, charger: Charger) -> None:
+        self._due.discard(charger.id)
+        try:
+            try:
+                await _clear_cache(charger)
+            finally:
+                await self._update_list(charger)
+        except CallRefusedError as error:
+            if error.code not in _NO_SUCH_CALL:
+                _alert(charger, f"did not take its local list: {error}")
+        except Exception:
+            self._due.add(charger.id)
+            raise
+
+    async def _update_list(self, charger: Charger) -> None:
+        keys = charger.facts.get(Configuration).keys
+        settings = {fold(key): setting.value for key, setting in keys.items()}
+        state = charger.facts.get(LocalList)
+        if state.kept_by != "fusewise" or not _has_a_list(settings):
+            return _alert(charger, None)
+        wanted = self._edition(charger, _size(settings, "LocalAuthListMaxLength"))
+        if not wanted.entries and state.tags is None:
+            return None  # A list that somebody else put there is not wiped for nothing.
+        await charger.ask("GetLocalListVersion", {})
+        state = charger.facts.get(LocalList)
+        if state.version is not None and state.version < 0:
+            return None
+        if state.digest != wanted.digest:
+            size = min(TAGS_A_CALL, _size(settings, "SendLocalListMaxLength") or TAGS_A_CALL)
+            held = self._editions.get(state.digest or "")
+            status = await _send(charger, held, wanted, size)
+            if held is not None and status in ("Failed", "VersionMismatch"):
+                status = await _send(charger, None, wanted, size)
+            if status not in ("Accepted", "NotSupported"):
+                return _alert(charger, f"did not take its local list: it answered {status}.")
+        no_room = (
+            f"has no room for {wanted.left_out} tags, which may not start while it is offline."
+        )
+        return _alert(charger, no_room if wanted.left_out else None)
+
+    def _edition(self, charger: Charger, most: int | None) -> Edition:
+        if charger.site.site.tag_auth == "none":
+            most = 0
+        elif most is not None and most >= len(self._tags):
+            most = None
+        if most not in self._by_size:
+            tags = {} if most == 0 else self._tags
+            self._by_size[most] = edition = list_updates.edition_of(tags, most, self._fleet.clock())
+            self._editions.pop(edition.digest, None)
+            self._editions[edition.digest] = edition.entries
+            if len(self._editions) > _EDITIONS_KEPT:
+                del self._editions[next(iter(self._editions))]
+        return self._by_size[most]
+
+
+async def _clear_cache(charger: Charger) -> None:
+    def mark(is_stale: bool) -> None:
+        with charger.facts.edit(LocalList) as state:
+            state.cache_is_stale = is_stale
+
+    if charger.facts.get(LocalList).cache_is_stale:
+        mark(False)  # Beforehand, since another tag may be blocked while we wait.
+        try:
+            with suppress(CallRefusedError):  # Like `Rejected`, it means that there is no cache.
+                await charger.ask("ClearCache", {})
+        except BaseException:
+            mark(True)
+            raise
+
+
+async def _send(charger: Charger, held: Entries | None, wanted: Edition, size: int) -> str | None:
+    """Returns the last status. It stops if an operator sends a list of their own meanwhile."""
+    version = charger.facts.get(LocalList).version or 0
+    for payload in list_updates.updates(held, wanted.entries, version, size):
+        if charger.facts.get(LocalList).kept_by != "fusewise":
+            return "Accepted"
+        status = reply_status(await charger.ask("SendLocalList", payload))
+        if status != "Accepted":
+            return status
+    with charger.facts.edit(LocalList) as state:
+        state.tags, state.digest = len(wanted.entries), wanted.digest
+    return "Accepted"
+
+
+def _has_a_list(settings: dict[str, str | None]) -> bool:
+    """Some lists of features are junk, so a key of the profile counts as well."""
+    features = fold(settings.get("supportedfeatureprofiles"))
+    keys = ("localauthlistmaxlength", "sendlocallistmaxlength")
+    return "localauthlist" in features or any(_size(settings, key) for key in keys)
+
+
+def _size(settings: dict[str, str | None], key: str) -> int | None:
+    size = as_integer(settings.get(fold(key)))
+    return size if size and size > 0 else None
+
+
+def _alert(charger: Charger, problem: str | None) -> None:
+    charger.site.set_alert("local-list", charger.id, problem and f"{charger.id} {problem}")
+
+
+def _all_entries(db: sa.Connection) -> Entries:
+    return list_updates.entries_of(list_tags(db, None, 2**31 - 1))

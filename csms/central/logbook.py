@@ -1,0 +1,107 @@
+"""Each charger's recent frames beside the controller's decisions, compressed in memory."""
+
+import heapq
+import itertools
+import re
+import zlib
+from collections.abc import Collection, Iterator
+from typing import Literal, NamedTuple, cast
+
+Kind = Literal["in", "out", "link", "limit", "alert"]
+
+TOTAL_BYTES = 64 * 1024**2
+MOST_BYTES_A_CHARGER = 512 * 1024
+MOST_TEXT_CHARS = 8000
+_MOST_BLOCK_BYTES = 32 * 1024
+
+
+class Entry(NamedTuple):
+    id: int
+    time_s: float
+    kind: Kind
+    text: str
+
+
+class _Shelf:
+    """Entries end in NUL. The newest are plain, and older ones are in compressed blocks."""
+
+    __slots__ = ("blocks", "plain", "size")
+
+    def __init__(self) -> None:
+        self.plain = bytearray()
+        self.blocks: list[bytes] = []
+        self.size = 0
+
+    def seal(self, room: int) -> None:
+        self.blocks.append(zlib.compress(self.plain, 1))
+        self.plain.clear()
+        self.size += len(self.blocks[-1])
+        while self.size > room:
+            self.size -= len(self.blocks.pop(0))
+
+    def newest_first(self) -> Iterator[str]:
+        blocks = map(zlib.decompress, reversed(self.blocks))
+        return (block.decode() for block in itertools.chain([bytes(self.plain)], blocks))
+
+
+class Logbook:
+    """A charger has its own share, so a noisy one pushes out only its own entries.
+
+    Half of that share is for routine traffic, so that readings never push out the rare frame
+    that explains a fault.
+    """
+
+    def __init__(self, total_bytes: int = TOTAL_BYTES) -> None:
+        self._total_bytes = total_bytes
+        self._shelves: dict[str, tuple[_Shelf, _Shelf]] = {}
+        self._ids = itertools.count(1)
+        self.share_among(())
+
+    def share_among(self, chargers: Collection[str]) -> None:
+        self._shelves = {id: self._shelves.get(id) or (_Shelf(), _Shelf()) for id in chargers}
+        shelf_bytes = min(MOST_BYTES_A_CHARGER, self._total_bytes // max(1, len(chargers))) // 2
+        self._block_bytes = min(_MOST_BLOCK_BYTES, shelf_bytes // 2)
+        self._room = shelf_bytes - self._block_bytes
+        self._most_chars = min(MOST_TEXT_CHARS, self._block_bytes)
+
+    def add(
+        self, charger: str, kind: Kind, text: str, now: float, *, is_routine: bool = False
+    ) -> None:
+        """`text` must hold no secret. Anything but a charger's identity is passed over."""
+        if shelves := self._shelves.get(charger):
+            if len(text) > self._most_chars:
+                text = f"{text[: self._most_chars]}... ({len(text)} characters)"
+            shelf, text = shelves[is_routine], text.replace("\0", "")
+            shelf.plain += f"{next(self._ids)} {int(now * 1000)} {kind} {text}\0".encode()
+            if len(shelf.plain) >= self._block_bytes:
+                shelf.seal(self._room)
+
+    def search(self, charger: str, words: str = "") -> Iterator[Entry]:
+        """Those that hold all the words, in any letter case, newest first. Use it up at once."""
+        wanted = words.lower().split()
+        shelves = self._shelves.get(charger, ())
+        return heapq.merge(*(_entries(shelf, wanted) for shelf in shelves), reverse=True)
+
+    def hide(self, tag: str) -> None:
+        """Blank a tag wherever a frame has it as a value."""
+        value = re.compile(rf'(idTag"\s*:\s*"?)\s*{re.escape(tag)}\s*(?=["}},])'.encode(), re.I)
+        for shelf in itertools.chain.from_iterable(self._shelves.values()):
+            shelf.plain[:] = value.sub(rb"\1***", shelf.plain)
+            for index, block in enumerate(shelf.blocks):
+                text, count = value.subn(rb"\1***", zlib.decompress(block))
+                if count:
+                    shelf.blocks[index] = zlib.compress(text, 1)
+            shelf.size = sum(map(len, shelf.blocks))
+
+
+def _entries(shelf: _Shelf, words: list[str]) -> Iterator[Entry]:
+    for block in shelf.newest_first():
+        if _has_all(block, words):
+            for line in reversed(block.split("\0")[:-1]):
+                id, time_ms, kind, text = line.split(" ", 3)
+                if _has_all(text, words):
+                    yield Entry(int(id), int(time_ms) / 1000, cast(Kind, kind), text)
+
+
+def _has_all(text: str, words: list[str]) -> bool:
+    return all(map(text.lower().__contains__, words)) if words else True

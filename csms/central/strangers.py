@@ -1,0 +1,35 @@
+"""Chargers that knocked, but are in no site file."""
+
+from datetime import datetime
+
+from pydantic import BaseModel
+
+from csms.central.topics import at
+from csms.ocpp.logins import Login
+
+MOST_STRANGERS = 1000
+
+
+class Stranger(BaseModel):
+    id: str
+    address: str
+    first_seen_at: datetime
+    last_seen_at: datetime
+    attempts: int = 0
+
+
+class Strangers(dict[str, Stranger]):
+    """By identity. When it is full, the one that has been quiet for longest makes room."""
+
+    def note(self, login: Login, now: float) -> None:
+        id, time = login.identity, at(now)
+        known = self.pop(id, None)
+        if len(self) >= MOST_STRANGERS:
+            del self[next(iter(self))]
+        self[id] = Stranger(
+            id=id,
+            address=login.address,
+            first_seen_at=known.first_seen_at if known else time,
+            last_seen_at=time,
+            attempts=known.attempts + 1 if known else 1,
+        )
