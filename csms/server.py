@@ -11,6 +11,7 @@ from pathlib import Path
 from csms.api.app import create_app
 from csms.api.http_server import serving_http
 from csms.api.parts import Parts
+from csms.central import forgetting
 from csms.central.background import in_background
 from csms.central.errands import Errands
 from csms.central.fleet import Fleet
@@ -25,9 +26,10 @@ from csms.events.bus import EventBus
 from csms.ocpp.listener import Listener
 from csms.ocpp.tls import load_authority, server_context
 from csms.pages.app import add_pages
+from csms.records.service import open_records
 from csms.settings import Settings
 from csms.store.database import Database, StoreError
-from csms.store.folder import DataFolder
+from csms.store.folder import KEY_FILE, TOKEN_FILE, DataFolder
 from csms.store.journal import Journal
 from csms.store.passwords import Passwords
 from scheduler.control.views import SiteView
@@ -36,9 +38,6 @@ from scheduler.site.model import Site
 __all__ = ["Server", "running"]
 
 log = logging.getLogger(__name__)
-
-TOKEN_FILE = "api-token"
-KEY_FILE = "secret-key"
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,23 +81,25 @@ async def running(
         given = settings.api_token
         token = given.get_secret_value() if given else folder.secret(TOKEN_FILE)
         errands = Errands()
-        parts = await _open_parts(stack, folder, settings, errands, clock)
+        parts = await _open_parts(stack, folder, settings, token, errands, clock)
         await parts.fleet.apply(loaded)
 
         listener = _listener(parts, Signing(authority, errands), errands)
         ocpp_port = await listener.start(settings.ocpp_host, settings.ocpp_port, tls=tls)
         stack.push_async_callback(listener.stop)
         ocpp_url = _url("wss" if tls else "ws", settings.ocpp_host, ocpp_port)
-        app = create_app(parts, token)
+        app = create_app(parts)
         end_streams = add_pages(app, ocpp_url)
         http = serving_http(app, settings.http_host, settings.http_port)
         http_port = await stack.enter_async_context(http)
         stack.callback(end_streams)
+        http_url = _url("http", settings.http_host, http_port)
+        stack.enter_context(folder.announcing(http_url))
         watch = partial(site_files.watch, parts.fleet)
         await stack.enter_async_context(in_background("watching the site files", watch))
         yield Server(
             ocpp_url=ocpp_url,
-            http_url=_url("http", settings.http_host, http_port),
+            http_url=http_url,
             api_token=token,
             parts=parts,
             ask_reload=site_files.ask_reload,
@@ -109,6 +110,7 @@ async def _open_parts(
     stack: AsyncExitStack,
     folder: DataFolder,
     settings: Settings,
+    token: str,
     errands: Errands,
     clock: Callable[[], float],
 ) -> Parts:
@@ -129,7 +131,14 @@ async def _open_parts(
     local_lists = LocalLists(fleet, database, errands)
     await local_lists.load()
     await stack.enter_async_context(in_background("keeping local lists", local_lists.run))
-    return Parts(fleet, database, journal, passwords, local_lists, bus, clock)
+    records = await stack.enter_async_context(
+        open_records(settings, folder, token, database, journal, fleet, bus, clock)
+    )
+    records.tags.on_change(local_lists.tags_changed)
+    records.erasure.add("frames", partial(forgetting.erase_frames, fleet))
+    records.erasure.add("reservations", partial(forgetting.erase_reservations, fleet, journal))
+    records.retention.add_log(partial(forgetting.prune_logs, fleet))
+    return Parts(fleet, database, journal, passwords, local_lists, records, bus, clock)
 
 
 def _listener(parts: Parts, signing: Signing, errands: Errands) -> Listener:

@@ -5,21 +5,36 @@ from typing import Literal
 
 from fastapi import Depends, FastAPI
 from fastapi.security import HTTPBearer
+from fastapi_offline import FastAPIOffline
 from pydantic import BaseModel
 
-from csms.api.guards import BoundedBody, RequireToken
+from csms.api.guards import BoundedBody, RequireCaller
 from csms.api.parts import Parts, TheDatabase
 from csms.api.problems import DOCUMENTED, add_problem_handlers
-from csms.api.routes import calls, chargers, logs, planning, sessions, sites, tags
+from csms.api.routes import (
+    calls,
+    chargers,
+    logs,
+    planning,
+    sessions,
+    sites,
+    spreadsheets,
+    tags,
+    tokens,
+    upkeep,
+)
 
 ROUTERS = (
     sites.router,
     chargers.router,
     calls.router,
     logs.router,
+    spreadsheets.router,
     sessions.router,
     tags.router,
     planning.router,
+    tokens.router,
+    upkeep.router,
 )
 
 
@@ -28,12 +43,12 @@ class Health(BaseModel):
     database: Literal["ok", "failing"]
 
 
-def create_app(parts: Parts, token: str) -> FastAPI:
-    # FastAPI's own documentation pages are off because they load scripts from the internet.
-    app = FastAPI(title="Fusewise", version=version("fusewise"), docs_url=None, redoc_url=None)
+def create_app(parts: Parts) -> FastAPI:
+    # FastAPI's own documentation pages would load scripts from the internet.
+    app = FastAPIOffline(title="Fusewise", version=version("fusewise"), redoc_url=None)
     app.state.parts = parts
     app.add_middleware(BoundedBody)
-    app.add_middleware(RequireToken, token=token)
+    app.add_middleware(RequireCaller, tokens=parts.records.tokens)
     add_problem_handlers(app)
     app.get("/healthz", tags=["health"])(healthz)
     names_the_token = Depends(HTTPBearer(auto_error=False))

@@ -12,6 +12,7 @@ from csms.central.fleet import Fleet
 from csms.central.live_site import LiveSite
 from csms.central.local_lists import LocalLists
 from csms.events.bus import EventBus
+from csms.records.service import Records
 from csms.store.database import Database
 from csms.store.journal import Journal
 from csms.store.passwords import Passwords
@@ -24,6 +25,7 @@ class Parts:
     journal: Journal
     passwords: Passwords
     local_lists: LocalLists
+    records: Records
     bus: EventBus
     clock: Callable[[], float]
 
@@ -40,6 +42,7 @@ TheDatabase = Annotated[Database, _part("database")]
 TheJournal = Annotated[Journal, _part("journal")]
 ThePasswords = Annotated[Passwords, _part("passwords")]
 TheLocalLists = Annotated[LocalLists, _part("local_lists")]
+TheRecords = Annotated[Records, _part("records")]
 TheClock = Annotated[Callable[[], float], _part("clock")]
 
 

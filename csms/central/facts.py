@@ -25,9 +25,6 @@ class Facts:
         self._journal = journal
         self._texts = {sys.intern(name): text for name, text in stored.items()}
 
-    def __contains__(self, topic: type[BaseModel]) -> bool:
-        return topic.__name__ in self._texts
-
     def __len__(self) -> int:
         return len(self._texts)
 

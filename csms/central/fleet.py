@@ -6,7 +6,6 @@ from contextlib import AsyncExitStack
 
 import sqlalchemy as sa
 
-from csms.central import reservations
 from csms.central.authorization import traits_of
 from csms.central.background import in_background
 from csms.central.book import Book
@@ -45,12 +44,6 @@ class Fleet:
 
     def open_sessions(self) -> Iterator[Session]:
         return (s for charger in self.chargers.values() for s in charger.book.open.values())
-
-    def forget_tag(self, tag: str) -> None:
-        """Remove a driver's tag from the log of frames and from reservations."""
-        self.logbook.hide(tag)
-        for charger in self.chargers.values():
-            reservations.forget_tag(charger.facts, tag)
 
     async def apply(self, sites: Sequence[Site]) -> None:
         """Run these sites from now on. Chargers that stay keep their sockets and sessions.

@@ -2,9 +2,10 @@
 
 import heapq
 import itertools
+import json
 import re
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Literal, NamedTuple, cast
 
 Kind = Literal["in", "out", "link", "limit", "alert"]
@@ -38,6 +39,27 @@ class _Shelf:
         self.size += len(self.blocks[-1])
         while self.size > room:
             self.size -= len(self.blocks.pop(0))
+
+    def remove(self, is_unwanted: Callable[[str], bool]) -> int:
+        """`is_unwanted` first sees each block whole, and its entries only if it says yes."""
+        removed = 0
+
+        def sifted(block: bytes) -> bytes:
+            nonlocal removed
+            if not (block and is_unwanted(text := block.decode())):
+                return block
+            lines = text.split("\0")[:-1]
+            kept = [f"{line}\0" for line in lines if not is_unwanted(line)]
+            removed += len(lines) - len(kept)
+            return "".join(kept).encode()
+
+        self.plain = bytearray(sifted(bytes(self.plain)))
+        blocks = []
+        for packed in self.blocks:
+            if kept := sifted(block := zlib.decompress(packed)):
+                blocks.append(packed if kept == block else zlib.compress(kept, 1))
+        self.blocks, self.size = blocks, sum(map(len, blocks))
+        return removed
 
     def newest_first(self) -> Iterator[str]:
         blocks = map(zlib.decompress, reversed(self.blocks))
@@ -82,16 +104,25 @@ class Logbook:
         shelves = self._shelves.get(charger, ())
         return heapq.merge(*(_entries(shelf, wanted) for shelf in shelves), reverse=True)
 
-    def hide(self, tag: str) -> None:
-        """Blank a tag wherever a frame has it as a value."""
-        value = re.compile(rf'(idTag"\s*:\s*"?)\s*{re.escape(tag)}\s*(?=["}},])'.encode(), re.I)
-        for shelf in itertools.chain.from_iterable(self._shelves.values()):
-            shelf.plain[:] = value.sub(rb"\1***", shelf.plain)
-            for index, block in enumerate(shelf.blocks):
-                text, count = value.subn(rb"\1***", zlib.decompress(block))
-                if count:
-                    shelf.blocks[index] = zlib.compress(text, 1)
-            shelf.size = sum(map(len, shelf.blocks))
+    def erase(self, charger: str, tag: str) -> int:
+        """Remove the entries that name a tag, and say how many there were."""
+        spellings = {tag.strip(), json.dumps(tag.strip())[1:-1]}
+        names = "|".join(re.escape(spelling.lower()) for spelling in spellings)
+        naming = re.compile(rf"(?:{names})(?!\w)")
+
+        def names_it(text: str) -> bool:
+            # Only entries with a tag's key count, or a tag such as `1` would take them all.
+            return "idtag" in (lower := text.lower()) and bool(naming.search(lower))
+
+        shelves = self._shelves.get(charger, ())
+        return sum(shelf.remove(names_it) for shelf in shelves)
+
+    def prune(self, charger: str, before_s: float) -> int:
+        def is_old(text: str) -> bool:
+            return int(text.split(" ", 2)[1]) < before_s * 1000
+
+        shelves = self._shelves.get(charger, ())
+        return sum(shelf.remove(is_old) for shelf in shelves)
 
 
 def _entries(shelf: _Shelf, words: list[str]) -> Iterator[Entry]:

@@ -54,12 +54,12 @@ def use(facts: Facts, id: int | None, session: Session, now: float) -> None:
             found[-1].state, found[-1].session = "used", session.id
 
 
-def forget_tag(facts: Facts, tag: str) -> None:
-    if Reservations in facts:
-        with facts.edit(Reservations) as reservations:
-            for item in reservations.items:
-                if tag_key(item.tag or "") == tag_key(tag):
-                    item.tag = item.parent = None
+def forget_tag(facts: Facts, tag: str) -> int:
+    with facts.edit(Reservations) as reservations:
+        own = [item for item in reservations.items if tag_key(item.tag or "") == tag_key(tag)]
+        for item in own:
+            item.tag = item.parent = None
+    return len(own)
 
 
 def _active(items: list[Reservation], test: Callable[[Reservation], bool]) -> list[Reservation]:

@@ -100,7 +100,8 @@ def serve(
 async def _run_until_stopped(sites: list[Path], settings: "Settings") -> None:
     import asyncio
 
-    from csms.server import TOKEN_FILE, running
+    from csms.server import running
+    from csms.store.folder import TOKEN_FILE
 
     stop = asyncio.Event()
     on_signal = asyncio.get_running_loop().add_signal_handler
