@@ -31,6 +31,9 @@ class FedSite(Protocol):
     def take_cap(self, cap: GridCap | None) -> None:
         """`None` lifts the cap."""
 
+    def take_target(self, target_kw: Series) -> None:
+        """It goes over the target known so far."""
+
     def take_battery_state(self, state: BatteryState) -> None:
         """Measured just now."""
 

@@ -2,24 +2,23 @@
 
 import asyncio
 import random
-from collections.abc import Awaitable, Callable
 from datetime import datetime, time, timedelta
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from csms.feeds.fed_site import Clock, FedSite
+from csms.feeds.file_feed import Sleep, follow_file
 from csms.feeds.markets import FetchError, Markets
 from csms.files.prices_file import in_site_currency, read_prices, wanted_by
 from scheduler.errors import InputError
+from scheduler.prices.series import Series
 from scheduler.site.model import Site
-
-Sleep = Callable[[float], Awaitable[None]]
 
 FIRST_RETRY_S = 60
 POLL_S = 20 * 60
 """The pace while prices are overdue, which keeps within aWATTar's 100 requests a day."""
 WARN_AHEAD_S = 6 * 3600
-FILE_CHECK_S = 10
 
 _MARKET_CLOCK = ZoneInfo("Europe/Brussels")
 _PUBLISHED = time(13)
@@ -58,26 +57,11 @@ async def fetch_prices(
 async def follow_price_file(
     site: Site, path: Path, fed: FedSite, sleep: Sleep = asyncio.sleep
 ) -> None:
-    """Read it at once and whenever it changes, until cancelled. A bad file changes nothing."""
-    read: object = object()
-    while True:
-        if (version := await asyncio.to_thread(_version_of, path)) != read:
-            read = version
-            try:
-                file = await asyncio.to_thread(read_prices, path, wanted_by(site))
-                fed.take_prices(in_site_currency(file, site))
-                fed.set_alert("prices-missing", "file", None)
-            except InputError as error:
-                fed.set_alert("prices-missing", "file", str(error))
-        await sleep(FILE_CHECK_S)
+    def read() -> Series:
+        return in_site_currency(read_prices(path, wanted_by(site)), site)
 
-
-def _version_of(path: Path) -> tuple[int, ...] | None:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_mode
+    report = partial(fed.set_alert, "prices-missing", "file")
+    await follow_file(path, read, fed.take_prices, report, sleep)
 
 
 def _market_time(now: float, days: int, at: time = time.min) -> float:

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 
 from csms.central.background import in_background
 from csms.feeds.fed_site import Clock, FedSite
+from csms.feeds.file_feed import follow_file
 from csms.feeds.markets import Markets
-from csms.feeds.mqtt.inbound import BatteryTopic, CapTopic, MeterTopics, PriceTopic
+from csms.feeds.mqtt.inbound import BatteryTopic, CapTopic, MeterTopics, PriceTopic, TargetTopic
 from csms.feeds.mqtt.outbound import StatePublisher, command_battery
 from csms.feeds.price_feeds import fetch_prices, follow_price_file
 from csms.feeds.readings import SourceHealth
+from csms.files.load_file import read_load
 from scheduler.errors import InputError
 from scheduler.site.model import Site
 
@@ -38,10 +40,11 @@ class SiteFeeds:
         self._running = AsyncExitStack()
 
     async def start(self, site: Site, folder: Path) -> None:
-        """Call it again after a reload. A relative price file is looked for in `folder`."""
+        """Call it again after a reload. A relative file is looked for in `folder`."""
         await self.stop()
         await self._start_prices(site, folder)
         await self._start_meters(site)
+        await self._start_target(site, folder)
         if operator := site.grid_operator:
             health = self._health("grid operator's cap")
             cap = CapTopic(operator, self._fed, health, self._clock)
@@ -74,6 +77,20 @@ class SiteFeeds:
             topic = PriceTopic(site, self._fed, health, self._clock)
             self._listen(prices.topic, topic.hear, health)
             await self._run("price topic", topic.run)
+
+    async def _start_target(self, site: Site, folder: Path) -> None:
+        if (target := getattr(site, "target", None)) is None:
+            return
+        if target.file:
+            report = partial(self._fed.set_alert, "feed-failing", "target file")
+            self._running.callback(report, None)
+            path = folder / target.file
+            read = partial(read_load, path, site.timezone)
+            follow = partial(follow_file, path, read, self._fed.take_target, report)
+            await self._run("target file", follow)
+        if target.topic:
+            health = self._health("power target")
+            self._listen(target.topic, TargetTopic(self._fed, health, self._clock).hear, health)
 
     async def _start_meters(self, site: Site) -> None:
         for name, meter in site.meters.items():

@@ -7,14 +7,15 @@ import asyncio
 import re
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from csms.feeds.fed_site import BatteryState, Clock, FedSite
 from csms.feeds.grid_cap import CapOrder
 from csms.feeds.mqtt.payloads import MAX_PAYLOAD_BYTES, number_at, numbers_at, parse_payload
 from csms.feeds.readings import SourceHealth, grid_currents
+from csms.feeds.target_order import TargetOrder
 from csms.files.mistakes import describe
 from csms.files.prices_file import in_site_currency, parse_prices, wanted_by
 from scheduler.errors import InputError
@@ -29,6 +30,8 @@ LONE_PRICE_S = 3600
 PRICE_BACKLOG = 16
 
 _LONE_PRICE = re.compile(rb"\s*-?\d{1,6}(?:\.\d+)?(?:e-\d+)?\s*")
+
+Order = TypeVar("Order", bound=BaseModel)
 
 
 class _Part(NamedTuple):
@@ -123,18 +126,34 @@ class CapTopic:
 
     def hear(self, payload: bytes, is_retained: bool) -> None:
         try:
-            document = parse_payload(payload.strip() or b"null")
-            keys = document if isinstance(document, dict) else {"limit_kw": document}
-            order = CapOrder.model_validate(keys)
-        except (InputError, ValidationError) as error:
-            cause = describe(error, CapOrder) if isinstance(error, ValidationError) else str(error)
-            self._health.failed(" ".join(cause.splitlines()))
+            order = _order(payload.strip() or b"null", CapOrder, "limit_kw")
+        except InputError as error:
+            self._health.failed(str(error))
             return
         self._health.worked()
         now = self._clock()
         cap = order.cap(now, self._operator.default_duration_s)
         if cap.until_s > now if cap else not is_retained:
             self._fed.take_cap(cap)
+
+
+class TargetTopic:
+    """Steps carry their own times, and so may be retained. A power from now on may not."""
+
+    def __init__(self, fed: FedSite, health: SourceHealth, clock: Clock) -> None:
+        self._fed, self._health, self._clock = fed, health, clock
+
+    def hear(self, payload: bytes, is_retained: bool) -> None:
+        if not payload:
+            return
+        try:
+            order = _order(payload, TargetOrder, "power_kw")
+        except InputError as error:
+            self._health.failed(str(error))
+            return
+        self._health.worked()
+        if order.steps or not is_retained:
+            self._fed.take_target(order.series(self._clock()))
 
 
 class PriceTopic:
@@ -169,3 +188,14 @@ class PriceTopic:
             return Series([] if is_retained else [Span(now, now + LONE_PRICE_S, float(payload))])
         file = parse_prices(payload, "the message", wanted_by(self._site), MAX_PAYLOAD_BYTES)
         return in_site_currency(file, self._site)
+
+
+def _order(payload: bytes, model: type[Order], bare_key: str) -> Order:
+    """A payload that is no object is the value of `bare_key`. Raises `InputError`."""
+    document = parse_payload(payload)
+    try:
+        return model.model_validate(
+            document if isinstance(document, dict) else {bare_key: document}
+        )
+    except ValidationError as error:
+        raise InputError(" ".join(describe(error, model).splitlines())) from None

@@ -1,0 +1,87 @@
+"""Keeps a booked station for its car, by a reservation in the charger."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from csms.energy.context import SiteContext
+from csms.ocpp.times import format_time
+from csms.ocpp.values import Payload
+from csms.store.bookings import Entry
+from scheduler.errors import FusewiseError
+from scheduler.planning.bookings import NO_SHOW_S
+from scheduler.site.grid import ConnectorId
+
+log = logging.getLogger(__name__)
+
+HOLD_S = 900
+"""How long before its arrival a car's station is reserved."""
+RETRY_S = 60
+
+
+class _Attempt(NamedTuple):
+    station: ConnectorId
+    connection: object
+    again_s: float
+
+
+class Holds:
+    """A reservation that cannot be taken back runs out in the charger by itself."""
+
+    def __init__(self, context: SiteContext, save: Callable[[Entry], None]) -> None:
+        self._context, self._save = context, save
+        self._attempts: dict[int, _Attempt] = {}
+
+    async def bring_up_to_date(self, entries: Iterable[Entry]) -> None:
+        """Cancellations go first, since one car may be getting the station of another."""
+        now = self._context.clock()
+        wanted = [(entry, _due_at(entry, now)) for entry in entries]
+        self._attempts = {
+            e.id: self._attempts[e.id] for e, at in wanted if at and e.id in self._attempts
+        }
+        await asyncio.gather(*(self._cancel(e) for e, at in wanted if e.held_at not in (None, at)))
+        await asyncio.gather(*(self._reserve(entry, at, now) for entry, at in wanted if at))
+
+    async def _cancel(self, entry: Entry) -> None:
+        if station := entry.held_at:
+            entry.held_at = None
+            self._save(entry)
+            await self._call(station, "CancelReservation", {"reservationId": entry.id})
+
+    async def _reserve(self, entry: Entry, station: ConnectorId, now: float) -> None:
+        """Ask again on a new connection too, since a charger may have restarted and forgotten."""
+        charger = self._context.chargers.get(station.charger)
+        if charger is None or (connection := charger.connection) is None:
+            return
+        last = self._attempts.get(entry.id)
+        if last and last[:2] == (station, connection) and now < last.again_s:
+            return
+        payload = {
+            "connectorId": station.number,
+            "expiryDate": format_time(min(entry.wish.arrival_s + NO_SHOW_S, entry.departure_s)),
+            "idTag": entry.wish.tag,
+            "reservationId": entry.id,
+        }
+        is_held = await self._call(station, "ReserveNow", payload)
+        again_s = math.inf if is_held else now + RETRY_S
+        self._attempts[entry.id] = _Attempt(station, connection, again_s)
+        if entry.held_at != (held_at := station if is_held else None):
+            entry.held_at = held_at
+            self._save(entry)
+
+    async def _call(self, station: ConnectorId, action: str, payload: Payload) -> bool:
+        try:
+            answer = await self._context.live.runner.operator_call(station.charger, action, payload)
+            outcome = answer.get("status")
+        except FusewiseError as error:
+            outcome = error
+        if outcome != "Accepted":
+            log.info("%s: %s was not accepted: %.200r", station, action, outcome)
+        return outcome == "Accepted"
+
+
+def _due_at(entry: Entry, now: float) -> ConnectorId | None:
+    is_due = entry.state == "booked" and now >= entry.wish.arrival_s - HOLD_S
+    return entry.station if is_due else None

@@ -1,0 +1,27 @@
+"""When a site's connectors are expected to be free."""
+
+from csms.energy.context import SiteContext
+from scheduler.site.grid import ConnectorId
+
+OVERSTAY_S = 600
+"""A car that should have left, or is full, is taken to stay this much longer."""
+BROKEN = ("Faulted", "Unavailable")
+_BLOCKED = ("Preparing", "Charging", "SuspendedEV", "SuspendedEVSE", "Finishing")
+
+
+def free_from_s(context: SiteContext, now: float) -> dict[ConnectorId, float]:
+    """For each connector that has not reported itself out of order. `now` if it is free."""
+    controller, sessions = context.controller, context.open_sessions()
+    departures_s = {demand.id: demand.departure_s for demand in controller.problem(now).demands}
+    free_s = {}
+    for connector in controller.grid.connectors:
+        charger = context.chargers[connector.charger]
+        status = charger.outlet(connector.number).status
+        if status in BROKEN or charger.outlet(0).status in BROKEN:
+            continue
+        if session := sessions.get(connector):
+            departure_s = departures_s.get(str(session.id), session.departure_s or now)
+            free_s[connector] = departure_s if departure_s > now else now + OVERSTAY_S
+        else:
+            free_s[connector] = now + OVERSTAY_S if status in _BLOCKED else now
+    return free_s

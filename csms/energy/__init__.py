@@ -1,0 +1,1 @@
+"""Prices, costs, caps and power targets in the running server, and what ties them to a site."""

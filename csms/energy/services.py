@@ -1,0 +1,108 @@
+"""What the sites' companions share, from the server's start to its end."""
+
+import logging
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+from weakref import WeakValueDictionary
+
+from csms.central.background import in_background
+from csms.central.charger import Charger
+from csms.central.live_site import LiveSite
+from csms.energy.context import SiteContext, Storage
+from csms.energy.groups import Groups
+from csms.energy.site_energy import SiteEnergy
+from csms.events.bus import EventBus
+from csms.feeds.markets import Markets, MarketSettings
+from csms.feeds.mqtt.broker import Broker
+from csms.feeds.site_feeds import require_extra
+from csms.store.backlog import Backlog
+from csms.store.bookings import delete_bookings_of
+from csms.store.database import Database, StoreError
+from csms.store.history import forget_driver
+from csms.store.journal import Journal
+from scheduler.errors import InputError
+
+if TYPE_CHECKING:
+    from csms.feeds.mqtt.link import MqttLink
+
+log = logging.getLogger(__name__)
+
+
+class Energy:
+    def __init__(
+        self,
+        storage: Storage,
+        clock: Callable[[], float],
+        link: "MqttLink | None",
+        folders: Mapping[str, Path],
+    ) -> None:
+        self.storage, self._clock, self._link, self._folders = storage, clock, link, folders
+        self._markets = Markets(MarketSettings(), clock)
+        self.groups = Groups(storage, clock)
+        # Weak, since it is the fleet that decides how long a site lives.
+        self._sites: WeakValueDictionary[str, SiteEnergy] = WeakValueDictionary()
+
+    async def accompany(self, live: LiveSite, chargers: Mapping[str, Charger]) -> SiteEnergy:
+        """Raises `StoreError`."""
+        id, context = live.site.id, SiteContext(live, chargers, self.storage, self._clock)
+        companion = SiteEnergy(
+            context, self.groups, self._markets, self._link, lambda: self._folders.get(id, Path())
+        )
+        await companion.load()
+        self._sites[id] = companion
+        return companion
+
+    def of(self, live: LiveSite) -> SiteEnergy:
+        return self._sites[live.site.id]
+
+    async def forget(self, tag: str, *, with_bookings: bool = False) -> None:
+        """Unlearn a driver and their car at every site. Raises `StoreError`."""
+        backlog, sites = self.storage.backlog, list(self._sites.values())
+        for site in sites:
+            site.learner.forget(tag)
+            if with_bookings:
+                site.desk.forget(tag)
+        backlog.write(forget_driver, tag)
+        if with_bookings:
+            backlog.write(delete_bookings_of, tag)
+        await backlog.flush()
+        for site in sites:
+            site.learner.outdate(at_once=True)
+
+
+@asynccontextmanager
+async def energy_services(
+    database: Database,
+    journal: Journal,
+    bus: EventBus,
+    clock: Callable[[], float],
+    mqtt_url: str | None,
+    folders: Mapping[str, Path],
+) -> AsyncIterator[Energy]:
+    """Leave it after the sites have stopped. `folders` holds each site's file, by its id."""
+    async with AsyncExitStack() as stack:
+        backlog = Backlog(database)
+        stack.push_async_callback(_last_flush, backlog)
+        await stack.enter_async_context(in_background("storing prices and history", backlog.run))
+        link = None
+        if mqtt_url:
+            broker = Broker.from_url(mqtt_url)
+            try:
+                require_extra("mqtt")
+            except InputError as error:
+                raise InputError(f"--mqtt: {error}") from None
+            from csms.feeds.mqtt.link import linked_to
+
+            link = await stack.enter_async_context(linked_to(broker, bus))
+        energy = Energy(Storage(database, journal, backlog), clock, link, folders)
+        await stack.enter_async_context(in_background("groups of sites", energy.groups.run))
+        yield energy
+
+
+async def _last_flush(backlog: Backlog) -> None:
+    try:
+        await backlog.flush()
+    except StoreError as error:
+        log.error("The latest prices, bookings or history could not be stored: %s", error)

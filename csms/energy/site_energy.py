@@ -1,0 +1,199 @@
+"""All that one site has beyond its fuses, as its feeds and its chargers' handlers meet it."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from csms.bookings.desk import Desk
+from csms.central.background import in_background
+from csms.energy.context import Alarm, SiteContext
+from csms.energy.costs import Costs
+from csms.energy.groups import Groups
+from csms.energy.load_log import LoadLog
+from csms.energy.plan_ahead import Outlook, PlanAhead
+from csms.energy.stored_series import REFRESH_S, StoredSeries
+from csms.feeds.fed_site import BatteryState
+from csms.feeds.grid_cap import GridCap
+from csms.feeds.markets import Markets
+from csms.feeds.readings import grid_currents
+from csms.feeds.site_feeds import SiteFeeds
+from csms.history.learner import Learner
+from csms.store.caps import LoggedCap, log_cap
+from csms.store.series import SeriesKey
+from csms.store.sessions import Session
+from scheduler.control.messages import Driver, Needs
+from scheduler.control.views import SiteView
+from scheduler.energy.supply import Cap
+from scheduler.errors import InputError
+from scheduler.prices.series import Series
+from scheduler.site.grid import Currents
+
+if TYPE_CHECKING:
+    from csms.feeds.mqtt.link import MqttLink
+
+
+class SiteEnergy:
+    """The site's `Companion`, and its feeds' `FedSite`. A part that is unused only sleeps."""
+
+    def __init__(
+        self,
+        context: SiteContext,
+        groups: Groups,
+        markets: Markets,
+        link: "MqttLink | None",
+        folder: Callable[[], Path],
+    ) -> None:
+        self.context, self._groups, self._folder = context, groups, folder
+        id, storage, self._clock = context.site.id, context.storage, context.clock
+        self.market = StoredSeries(
+            SeriesKey("prices", id), storage, self._clock, self._give_prices, self._prices_stored
+        )
+        self._target = StoredSeries(
+            SeriesKey("target", id), storage, self._clock, self._give_target
+        )
+        self.learner = Learner(context)
+        self.desk = Desk(context, self.learner)
+        self.load_log = LoadLog(context)
+        self._costs = Costs(context, self.market)
+        self._outlook = Outlook(context)
+        self._feeds = SiteFeeds(self, markets, link, self._clock)
+        self._reload = Alarm()
+        self._needs: dict[int, Needs] = {}
+        self._caps: dict[str, GridCap | None] = {}
+
+    async def load(self) -> None:
+        """Raises `StoreError`."""
+        await self.market.refresh()
+        await self._target.refresh()
+        await self.desk.load()
+
+    @property
+    def group(self) -> str | None:
+        target = getattr(self.context.site, "target", None)
+        return target.group if target else None
+
+    @property
+    def target(self) -> StoredSeries:
+        """Its group's, if it is in one."""
+        return self._groups.named(self.group).target if self.group else self._target
+
+    async def plan_ahead(self) -> PlanAhead:
+        sessions = self.context.open_sessions().values()
+        cars = [(each, self._needs[each.id]) for each in sessions if each.id in self._needs]
+        is_forecasting = self.learner.forecaster is not None
+        return await self._outlook.plan(cars, self.market.near, is_forecasting=is_forecasting)
+
+    def set_cap(self, source: str, cap: GridCap | None) -> None:
+        """It holds at once, even if the log has to wait for the database."""
+        context, now = self.context, self._clock()
+        context.controller.set_cap(source, cap and Cap(cap.limit_kw, cap.until_s), now)
+        context.poke()
+        if source not in self._caps or self._caps[source] != cap:
+            self._caps[source] = cap
+            logged = LoggedCap(source, now, cap and cap.limit_kw, cap and cap.until_s)
+            context.storage.backlog.write(log_cap, context.site.id, logged)
+
+    # As the site's companion
+
+    async def run(self) -> None:
+        async with AsyncExitStack() as stack:
+            for name, work in {
+                "costs": self._costs.run,
+                "load history": self.load_log.run,
+                "drivers": self.learner.meet_drivers,
+                "forecasts": self.learner.keep_trained,
+                "bookings": self.desk.keep_seated,
+                "reservations": self.desk.keep_held,
+                "day-ahead plan": self.desk.keep_planned,
+                "stored prices": self._keep_fresh,
+            }.items():
+                task = in_background(f"{name} of {self.context.site.id}", work)
+                await stack.enter_async_context(task)
+            stack.push_async_callback(self._feeds.stop)
+            while True:
+                with self._groups.joined(self.group, self.context):
+                    await self._feeds.start(self.context.site, self._folder())
+                    await self._reload.wait()
+
+    def reloaded(self) -> None:
+        self._give_prices()
+        self._give_target()
+        self.learner.reloaded()
+        self._costs.reloaded()
+        self.desk.reconsider()
+        self._reload.ring()
+
+    def expect(self, session: Session, stated: Needs) -> tuple[Needs, Driver]:
+        if session.id not in self._needs:
+            self.desk.reconsider()
+        self._needs[session.id] = needs = self.desk.needs_of(session, stated)
+        return needs, self.learner.driver_of(session)
+
+    def ended(self, session: Session) -> None:
+        self._needs.pop(session.id, None)
+        self._costs.ended(session)
+        self.learner.ended(session)
+        self.desk.reconsider()
+
+    def take_inlet(self, charger: str, currents_a: Sequence[float | None]) -> None:
+        """A reading that lacks one of the meter's phases is no reading."""
+        site = self.context.site
+        for name, meter in site.meters.items():
+            measured = [amps for amps in currents_a[: len(meter.phases)] if amps is not None]
+            if meter.charger == charger:
+                with suppress(InputError):
+                    self.take_meter_reading(name, grid_currents(site, name, measured, None))
+
+    # As its feeds see it
+
+    def take_meter_reading(self, meter: str, currents_a: Currents) -> None:
+        if meter in self.context.site.meters:  # Its feed may outlast a reload by a moment.
+            self.context.controller.meter_reading(meter, currents_a, self._clock())
+            self.context.poke()
+
+    def take_prices(self, prices: Series) -> None:
+        self.market.take(prices)
+
+    def take_cap(self, cap: GridCap | None) -> None:
+        self.set_cap("mqtt", cap)
+
+    def take_target(self, target_kw: Series) -> None:
+        self.target.take(target_kw)
+
+    def take_battery_state(self, state: BatteryState) -> None:
+        self.context.controller.battery_state(state.soc_percent, state.power_kw, self._clock())
+        self.context.poke()
+
+    def set_alert(self, kind: str, subject: str, message: str | None) -> None:
+        self.context.live.set_alert(kind, subject, message)
+
+    def view(self) -> SiteView:
+        now = self._clock()
+        return replace(self.context.controller.view(now), alerts=self.context.live.alerts(now))
+
+    def battery_power_kw(self) -> float:
+        return self.context.controller.battery_power_kw
+
+    def _give_prices(self) -> None:
+        self.context.controller.set_prices(self.market.near, self._clock())
+        self.context.poke()
+        self.desk.replan()
+
+    def _give_target(self) -> None:
+        id, group = self.context.site.id, self.group
+        target_kw = self._groups.named(group).share_of(id) if group else self._target.near
+        self.context.controller.set_target(target_kw, self._clock())
+        self.context.poke()
+
+    def _prices_stored(self, start_s: float, end_s: float) -> None:
+        self._costs.prices_stored(start_s, end_s)
+
+    async def _keep_fresh(self) -> None:
+        while True:
+            await asyncio.sleep(REFRESH_S)
+            for series in (self.market, self._target):
+                if series.is_used:
+                    await series.refresh()

@@ -1,0 +1,1 @@
+"""Learning from sessions as they end, so that the next ones can be foreseen."""

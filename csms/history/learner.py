@@ -1,0 +1,152 @@
+"""Keeps what a site's sessions teach, and tells its controller whom to expect."""
+
+import asyncio
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from csms.energy.context import Alarm, SiteContext
+from csms.store.history import find_driver, import_stays, latest_stays, put_lesson
+from csms.store.sessions import Flag, Session
+from csms.store.tags import tag_key
+from scheduler.control.lessons import Lesson
+from scheduler.control.messages import Driver
+from scheduler.forecast.forecaster import Forecaster, PastSession
+from scheduler.site.grid import ConnectorId
+
+TRAIN_EVERY_S = 900
+"""At the most. An import or an opt-out does not wait for it."""
+FEWEST_STAYS = 20
+"""Until a site has seen this many, equal shares are the better guess."""
+MOST_STAYS = 50_000
+SHORTEST_STAY_S = 300
+"""Anything shorter is a false start or a test."""
+STAYS_A_WRITE = 2000
+
+
+@dataclass(slots=True)
+class _Guest:
+    session: Session
+    tag: str | None
+    driver: Driver = field(default_factory=Driver)
+    lesson: Lesson | None = None
+
+
+class Learner:
+    def __init__(self, context: SiteContext) -> None:
+        self._context, self._controller = context, context.controller
+        self._guests: dict[int, _Guest] = {}
+        self._strangers: list[_Guest] = []
+        self._arrived, self._learnt = Alarm(), Alarm()
+        self._training = asyncio.Lock()
+        self._is_outdated, self._trained_s = True, -math.inf
+        self.forecaster: Forecaster | None = None
+
+    def driver_of(self, session: Session) -> Driver:
+        """Nobody at first. The controller is told again once the store has answered."""
+        if session.id not in self._guests:
+            self._guests[session.id] = guest = _Guest(session, session.tag)
+            self._strangers.append(guest)
+            self._arrived.ring()
+        return self._guests[session.id].driver
+
+    def ended(self, session: Session) -> None:
+        """The record has the true times and energy, and the controller saw how the car behaved."""
+        self._collect_lessons()
+        guest = self._guests.pop(session.id, None)
+        if guest is None or session.stopped_s is None or not _teaches(session, session.stopped_s):
+            return
+        lesson, energy_kwh = guest.lesson, (session.energy_wh or 0) / 1000
+        was_cut_short = lesson is not None and lesson.stay.was_cut_short
+        stay = PastSession(
+            session.started_s, session.stopped_s, energy_kwh, guest.tag, was_cut_short
+        )
+        car = lesson.car if lesson else None
+        self._context.storage.backlog.write(put_lesson, session.site, session.id, stay, car)
+        self.outdate()
+
+    def reloaded(self) -> None:
+        self._collect_lessons()
+        self._controller = self._context.controller
+        self._controller.set_forecaster(self.forecaster, self._context.clock())
+        self.outdate(at_once=True)
+
+    def forget(self, tag: str) -> None:
+        """Their running sessions go on with no name."""
+        for guest in self._guests.values():
+            if guest.tag and tag_key(guest.tag) == tag_key(tag):
+                guest.tag = None
+                self._introduce(guest, Driver())
+
+    def outdate(self, *, at_once: bool = False) -> None:
+        self._is_outdated = True
+        if at_once:
+            self._trained_s = -math.inf
+        self._learnt.ring()
+
+    async def add_history(self, stays: Sequence[PastSession]) -> None:
+        """Raises `StoreError`."""
+        write, site = self._context.storage.database.write, self._context.site.id
+        for first in range(0, len(stays), STAYS_A_WRITE):
+            await write(import_stays, site, stays[first : first + STAYS_A_WRITE])
+        await self._train()
+
+    async def meet_drivers(self) -> None:
+        read = self._context.storage.database.read
+        while True:
+            while self._strangers:
+                if tag := (guest := self._strangers[0]).tag:
+                    await self._context.storage.backlog.catch_up()
+                    driver = await read(find_driver, tag)
+                    self._introduce(guest, driver if guest.tag else Driver())
+                del self._strangers[0]
+            await self._arrived.wait()
+
+    async def keep_trained(self) -> None:
+        while True:
+            wait_s = self._trained_s + TRAIN_EVERY_S - self._context.clock()
+            if self._is_outdated and wait_s <= 0:
+                await self._train()
+            else:
+                await self._learnt.wait(wait_s if self._is_outdated else None)
+
+    async def _train(self) -> None:
+        async with self._training:
+            context, site = self._context, self._context.site
+            self._is_outdated, self._trained_s = False, context.clock()
+            try:
+                await context.storage.backlog.catch_up()
+                stays = await context.storage.database.read(latest_stays, site.id, MOST_STAYS)
+            except BaseException:
+                self.outdate(at_once=True)
+                raise
+            if len(stays) < FEWEST_STAYS:
+                return
+            self.forecaster = await asyncio.to_thread(
+                Forecaster,
+                stays,
+                site.timezone,
+                default_stay_s=site.control.default_stay_s,
+                default_energy_kwh=site.control.default_energy_kwh,
+            )
+            context.controller.set_forecaster(self.forecaster, context.clock())
+            context.poke()
+
+    def _introduce(self, guest: _Guest, driver: Driver) -> None:
+        context, session = self._context, guest.session
+        guest.driver, connector = driver, ConnectorId(session.charger, session.connector or 0)
+        # A status may have ended the session for the controller, and this must not revive it.
+        is_here = connector in context.controller.grid.connectors
+        if is_here and context.controller.session(connector) == str(session.id):
+            context.chargers[session.charger].tell_session(session, context.clock())
+
+    def _collect_lessons(self) -> None:
+        for lesson in self._controller.lessons():
+            if lesson.session.isdecimal() and (guest := self._guests.get(int(lesson.session))):
+                guest.lesson = lesson
+
+
+def _teaches(session: Session, stopped_s: float) -> bool:
+    is_doubtful = session.awaits_stop or Flag.DOUBTFUL_TIME in session.flags
+    is_long_enough = stopped_s - session.started_s >= SHORTEST_STAY_S
+    return session.tag_status == "Accepted" and is_long_enough and not is_doubtful

@@ -1,0 +1,115 @@
+"""What has been learnt: past stays, and what they showed of each driver's car."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sqlalchemy as sa
+from pydantic import ValidationError
+
+from csms.store.database import upsert
+from csms.store.tables import known_cars, readings, stays, tags
+from csms.store.tags import find_tag, tag_key
+from scheduler.control.messages import Driver
+from scheduler.forecast.forecaster import PastSession
+from scheduler.forecast.known_car import KnownCar
+from scheduler.forecast.stations import RECENT_TRIPS, PastCharge
+
+_OPTED_OUT = sa.select(tags.c.key).where(~tags.c.learn)
+_NO_SOC = {"arrival_soc": None, "departure_soc": None}
+
+
+def import_stays(db: sa.Connection, site: str, past: Sequence[PastSession]) -> None:
+    """A stay that is there already is not counted twice."""
+    opted_out = set(db.scalars(_OPTED_OUT))
+    unnamed = (replace(s, tag=None) if tag_key(s.tag or "") in opted_out else s for s in past)
+    rows = {(s.departure_s, s.arrival_s, s.energy_kwh): _row(site, s) for s in unnamed}
+    if rows:
+        upsert(db, stays, list(rows.values()))
+
+
+def put_lesson(
+    db: sa.Connection, site: str, session: int, stay: PastSession, car: KnownCar | None
+) -> None:
+    """The stay of a driver who has opted out counts for the site only."""
+    tag = find_tag(db, stay.tag) if stay.tag else None
+    if not stay.tag or (tag and not tag.learn):
+        upsert(db, stays, [_row(site, replace(stay, tag=None))])
+        return
+    upsert(db, stays, [_row(site, stay) | _socs_of(db, session)])
+    if car and car != KnownCar():
+        names = {"tag": stay.tag} | ({"model": tag.car} if tag and tag.car else {})
+        facts = car.model_dump_json()
+        rows = [{"kind": kind, "name": tag_key(names[kind]), "facts": facts} for kind in names]
+        upsert(db, known_cars, rows)
+
+
+def latest_stays(db: sa.Connection, site: str, limit: int) -> list[PastSession]:
+    column = stays.c
+    tag = sa.case((column.tag_key.in_(_OPTED_OUT), None), else_=column.tag_key)
+    query = sa.select(
+        column.arrival_s, column.departure_s, column.energy_kwh, tag, column.was_cut_short
+    )
+    query = query.where(column.site == site).order_by(column.departure_s.desc()).limit(limit)
+    return [PastSession(*row) for row in db.execute(query)]
+
+
+def count_stays(db: sa.Connection, site: str) -> tuple[int, int]:
+    """How many there are, and of how many drivers."""
+    query = sa.select(sa.func.count(), sa.func.count(stays.c.tag_key.distinct()))
+    row = db.execute(query.where(stays.c.site == site)).one()
+    return row[0], row[1]
+
+
+def find_driver(db: sa.Connection, id_tag: str) -> Driver:
+    """Their car as it was last seen, or else another of the model that their tag names."""
+    tag = find_tag(db, id_tag)
+    may_learn = tag is None or tag.learn
+    car = _known_car(db, "tag", id_tag) if may_learn else None
+    if car is None and tag and tag.car:
+        car = _known_car(db, "model", tag.car)
+    return Driver(tag_key(id_tag) if may_learn else None, car)
+
+
+def past_charges(db: sa.Connection, tag: str) -> list[PastCharge]:
+    column = stays.c
+    query = sa.select(
+        column.arrival_s, column.arrival_soc, column.departure_s, column.departure_soc
+    ).where(column.tag_key == tag_key(tag), column.arrival_soc.is_not(None))
+    query = query.order_by(column.departure_s.desc()).limit(RECENT_TRIPS + 1)
+    return [PastCharge(*row) for row in db.execute(query)]
+
+
+def forget_driver(db: sa.Connection, tag: str) -> None:
+    """Their stays go on counting for their sites, with no name."""
+    key = tag_key(tag)
+    db.execute(stays.update().where(stays.c.tag_key == key).values(tag_key=None, **_NO_SOC))
+    db.execute(known_cars.delete().where(known_cars.c.kind == "tag", known_cars.c.name == key))
+
+
+def _row(site: str, stay: PastSession) -> dict[str, object]:
+    return {
+        "site": site,
+        "arrival_s": stay.arrival_s,
+        "departure_s": stay.departure_s,
+        "energy_kwh": stay.energy_kwh,
+        "tag_key": tag_key(stay.tag or "") or None,
+        "was_cut_short": stay.was_cut_short,
+        **_NO_SOC,
+    }
+
+
+def _socs_of(db: sa.Connection, session: int) -> dict[str, float]:
+    # Chargers send 0 until the car has told them.
+    soc = readings.c.soc_percent
+    query = sa.select(sa.func.min(soc), sa.func.max(soc))
+    low, high = db.execute(query.where(readings.c.session == session, soc > 0, soc <= 100)).one()
+    return {} if low is None else {"arrival_soc": low / 100, "departure_soc": high / 100}
+
+
+def _known_car(db: sa.Connection, kind: str, name: str) -> KnownCar | None:
+    where = known_cars.c.kind == kind, known_cars.c.name == tag_key(name)
+    facts = db.scalar(sa.select(known_cars.c.facts).where(*where))
+    try:
+        return KnownCar.model_validate_json(facts) if facts else None
+    except ValidationError:
+        return None  # It will be learnt anew.
