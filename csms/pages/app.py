@@ -1,11 +1,12 @@
-"""Adds the pages, and the routes that only they need, to the HTTP API."""
+"""Adds the pages, and the routes that they brought about, to the HTTP API."""
 
 from collections.abc import Callable
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
+from fastapi.security import HTTPBearer
 
 from csms.api.problems import DOCUMENTED
-from csms.pages import assets, stream
+from csms.pages import assets, links, login, references, stream
 from csms.pages.browser import BrowserRules
 
 
@@ -14,6 +15,11 @@ def add_pages(app: FastAPI, ocpp_url: str) -> Callable[[], None]:
     app.state.streams = streams = stream.Streams(app.state.parts.bus)
     app.state.ocpp_url = ocpp_url
     app.add_middleware(BrowserRules)
-    app.include_router(assets.router)
-    app.include_router(stream.router, prefix="/api/v1", responses=DOCUMENTED)
+    for router in (assets.router, login.router):
+        app.include_router(router)
+    names_the_token = [Depends(HTTPBearer(auto_error=False))]
+    for router in (stream.router, references.router, links.router):
+        app.include_router(
+            router, prefix="/api/v1", dependencies=names_the_token, responses=DOCUMENTED
+        )
     return streams.close

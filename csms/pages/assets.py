@@ -23,6 +23,12 @@ _TYPES = {
     ".svg": "image/svg+xml",
 }
 
+_POLICY = (
+    "default-src 'none'; script-src 'self'; connect-src 'self'; img-src 'self' data:;"
+    " style-src 'self' 'unsafe-inline';"  # Plotly styles its charts inline.
+    " base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+
 router = APIRouter(include_in_schema=False)
 
 
@@ -53,7 +59,12 @@ async def get_asset(name: str, request: Request) -> Response:
     if (path := _paths().get(name)) is None:
         raise not_found("file", name)
     asset = await asyncio.to_thread(_load, path)
-    headers = {"ETag": asset.etag, "Cache-Control": "no-cache", "Vary": "Accept-Encoding"}
+    headers = {
+        "Content-Security-Policy": _POLICY,
+        "ETag": asset.etag,
+        "Cache-Control": "no-cache",
+        "Vary": "Accept-Encoding",
+    }
     if request.headers.get("if-none-match") == asset.etag:
         return Response(status_code=HTTPStatus.NOT_MODIFIED, headers=headers)
     if "gzip" in request.headers.get("accept-encoding", ""):

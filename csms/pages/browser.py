@@ -12,13 +12,7 @@ PAGE_HEADER = "x-fusewise-page"
 
 COOKIE_LIFE_S = 30 * 86_400
 
-_POLICY = (
-    "default-src 'none'; script-src 'self'; connect-src 'self'; img-src 'self' data:;"
-    " style-src 'self' 'unsafe-inline';"  # Plotly styles its charts inline.
-    " base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
-)
 _HEADERS = {
-    "content-security-policy": _POLICY,
     "x-content-type-options": "nosniff",
     "referrer-policy": "no-referrer",
     "cache-control": "no-store",
@@ -33,8 +27,8 @@ class BrowserRules:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = HTTPConnection(scope)
-        if "authorization" not in request.headers and _may_use_cookie(request):
-            token = token_in_cookie(request)
+        if "authorization" not in request.headers and is_from_our_page(request):
+            token = _token_in_cookie(request)
             if token:
                 MutableHeaders(scope=scope)["authorization"] = f"Bearer {token}"
 
@@ -48,7 +42,7 @@ class BrowserRules:
         await self._app(scope, receive, with_headers)
 
 
-def token_in_cookie(request: HTTPConnection) -> str:
+def _token_in_cookie(request: HTTPConnection) -> str:
     token = unquote(request.cookies.get(_cookie_name(request), ""))
     return token if token.isascii() and token.isprintable() else ""
 
@@ -65,7 +59,7 @@ def keep_token(request: HTTPConnection, response: Response, token: str | None) -
     )
 
 
-def _may_use_cookie(request: HTTPConnection) -> bool:
+def is_from_our_page(request: HTTPConnection) -> bool:
     """SameSite is not enough: other ports and sibling domains count as the same site."""
     if request.headers.get("sec-fetch-site", "same-origin") not in ("same-origin", "none"):
         return False

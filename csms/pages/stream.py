@@ -1,7 +1,7 @@
 """The bus's events as server-sent events."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from http import HTTPStatus
 
@@ -9,6 +9,8 @@ from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import StreamingResponse
 
 from csms.api.fields import Text
+from csms.api.guards import caller_of
+from csms.api.parts import TheRecords
 from csms.events.bus import Event, EventBus, Subscription
 
 BACKLOG = 5_000
@@ -36,13 +38,15 @@ class Streams:
         for subscription in self.open:
             subscription.offer(Event("load", "", 0, {}))  # Wakes its reader, and is never sent.
 
-    async def read(self, site: str | None) -> AsyncIterator[bytes]:
+    async def read(
+        self, site: str | None, is_allowed: Callable[[], object]
+    ) -> AsyncIterator[bytes]:
         """Ends rather than skip events, so that a reader knows to load the state again."""
         with self._bus.subscribe(BACKLOG) as subscription:
             self.open.add(subscription)
             try:
                 events: list[Event] = []
-                while not (self._is_closing or subscription.dropped):
+                while is_allowed() and not (self._is_closing or subscription.dropped):
                     wanted = (event for event in events if site in (None, event.site))
                     yield b"".join(b"data: %s\n\n" % e.to_json() for e in wanted) or b":\n\n"
                     await asyncio.sleep(GATHER_S)
@@ -55,17 +59,19 @@ class Streams:
 
 
 @router.get("/events", response_class=StreamingResponse)
-async def get_events(request: Request, site: Text | None = None) -> StreamingResponse:
+async def get_events(
+    request: Request, records: TheRecords, site: Text | None = None
+) -> StreamingResponse:
     """Each event of the bus as one `data:` line of JSON.
 
-    The stream ends if its reader falls too far behind. Then open it again, wait for its first
-    line, and load the state anew.
+    The stream ends if its token is revoked or its reader falls too far behind. Then open it
+    again, wait for its first line, and load the state anew.
     """
     streams: Streams = request.app.state.streams
     if len(streams.open) >= MOST_STREAMS:
         raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, f"{MOST_STREAMS} streams are open.")
     return StreamingResponse(
-        streams.read(site or None),
+        streams.read(site or None, lambda: caller_of(request.scope, records.tokens)),
         media_type="text/event-stream",
         headers={"X-Accel-Buffering": "no"},  # Or nginx would hold events back.
     )

@@ -1,0 +1,131 @@
+// The dashboard's frame: logging in, the menu, and which view the address asks for.
+
+import { request } from "./parts/api.js";
+import { fill, h } from "./parts/dom.js";
+import { field, form } from "./parts/forms.js";
+import { icon } from "./parts/icons.js";
+import { keepStreamOpen, stream } from "./parts/stream.js";
+import { brand, button, empty, notice, pill, toasts } from "./parts/widgets.js";
+import { chargerView } from "./views/charger.js";
+import { chargersView } from "./views/chargers.js";
+import { overview } from "./views/overview.js";
+import { playgroundView } from "./views/playground.js";
+import { sessionView } from "./views/session.js";
+import { sessionsView } from "./views/sessions.js";
+import { siteView } from "./views/site.js";
+import { tagsView } from "./views/tags.js";
+
+const SECTIONS = {
+  sites: { title: "Live", icon: "gauge", list: overview, one: siteView },
+  chargers: { title: "Chargers", icon: "plug", list: chargersView, one: chargerView },
+  sessions: { title: "Sessions", icon: "list", list: sessionsView, one: sessionView },
+  tags: { title: "Tags", icon: "card", list: tagsView },
+  playground: { title: "Playground", icon: "sliders", list: playgroundView },
+};
+
+const root = document.documentElement;
+root.dataset.theme = localStorage.getItem("theme") ?? "";
+
+function switchTheme() {
+  const usual = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
+  const next = (root.dataset.theme || usual) === "dark" ? "light" : "dark";
+  root.dataset.theme = next === usual ? "" : next;
+  localStorage.setItem("theme", root.dataset.theme);
+  dispatchEvent(new Event("theme"));
+}
+
+function showLogin(problem) {
+  const hint = "FUSEWISE_API_TOKEN, or the file api-token in the server's data folder.";
+  const token = { label: "Token", name: "token", type: "password", required: true, hint };
+  const content = [
+    h("div.brand", brand()),
+    h("h1", "Log in"),
+    problem && notice("bad", problem),
+    field({ ...token, autocomplete: "current-password" }),
+  ];
+  const submit = async (values) => showFrame(await request("POST", "login", values));
+  fill(document.body, h("main.card.login", form(content, h("button.primary", "Log in"), submit)));
+  document.querySelector("input").focus();
+}
+
+function showFrame(login) {
+  const [menu, link] = [h("nav", { "aria-label": "Pages" }), h("span", { role: "status" })];
+  const lost = notice("warn", h("b", "The connection is lost. "), "What you see may be out of date.");
+  const banner = h("div.lost.stack", { role: "alert" });
+  const page = h("div.view", { tabindex: -1 });
+  const logOut = () => request("DELETE", "login").then(() => location.reload());
+  const quiet = { style: "quiet", hideLabel: true };
+  const side = h(
+    "aside.side",
+    h("a.brand", { href: "#/" }, brand()),
+    menu,
+    h(
+      "footer.row",
+      link,
+      button("Switch between light and dark", switchTheme, { ...quiet, icon: "theme" }),
+      button(`Log out ${login.name}`, logOut, { ...quiet, icon: "leave" }),
+    ),
+  );
+  const skip = button("Skip to the page", () => page.focus(), { style: "skip" });
+  fill(document.body, skip, h("div.frame", side, h("main.stack", banner, page)), toasts);
+
+  function showLink(isLive) {
+    const live = pill("good", "check", login.may_change ? "Live" : "Read-only");
+    fill(link, isLive ? live : pill("warn", "offline", "Retrying"));
+    if (isLive === banner.hasChildNodes()) fill(banner, !isLive && lost);
+    root.classList.toggle("is-lost", !isLive);
+  }
+  stream.addEventListener("open", () => showLink(true));
+  stream.addEventListener("lost", () => showLink(false));
+  addEventListener("unauthorized", () => location.reload(), { once: true });
+
+  let visit = new AbortController();
+  async function navigate(event) {
+    if (location.hash.startsWith("#token=")) return location.reload();
+    visit.abort();
+    visit = new AbortController();
+    const { signal } = visit;
+    for (const box of document.querySelectorAll("dialog")) box.close();
+    const content = await openView(menu, login, signal).catch((error) => {
+      if (!error.status) stream.addEventListener("open", () => navigate(), { signal });
+      return h("div.card", empty("warning", "This page cannot be shown", error.message));
+    });
+    if (signal.aborted) return;
+    fill(page, h("div.stack", content));
+    document.title = `${page.querySelector("h1, h2").textContent} · Fusewise`;
+    if (event) {
+      scrollTo(0, 0);
+      page.focus({ preventScroll: true });
+    }
+  }
+  addEventListener("hashchange", navigate);
+  navigate();
+  keepStreamOpen();
+}
+
+/** The address is `#/section/id/tab?query`. */
+async function openView(menu, login, signal) {
+  const [place, search] = location.hash.slice(2).split("?");
+  const [given, id, tab] = place.split("/");
+  const name = given || "sites";
+  const entries = Object.entries(SECTIONS).map(([key, section]) => {
+    const attributes = { href: `#/${key}`, "aria-current": key === name && "page" };
+    return h("a", attributes, icon(section.icon), section.title);
+  });
+  fill(menu, entries);
+  const view = SECTIONS[name]?.[id ? "one" : "list"];
+  if (!view) throw new Error("There is no such page.");
+  const query = Object.fromEntries(new URLSearchParams(search));
+  return view({ id: id && decodeURIComponent(id), tab, query, login, signal });
+}
+
+/** A link may carry a token after its `#`, which browsers send to no server. */
+async function start() {
+  const token = new URLSearchParams(location.hash.slice(1)).get("token");
+  if (token) history.replaceState(null, "", location.pathname);
+  const login = await (token ? request("POST", "login", { token }) : request("GET", "login"));
+  if (login) showFrame(login);
+  else showLogin();
+}
+
+start().catch((error) => showLogin(error.message));

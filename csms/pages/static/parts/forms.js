@@ -1,0 +1,93 @@
+// Forms and dialogs from descriptions of their fields.
+
+import { fill, h } from "./dom.js";
+import { wallTime } from "./format.js";
+import { notice } from "./widgets.js";
+
+const READERS = {
+  checkbox: (input) => input.checked,
+  number: (input) => input.valueAsNumber,
+  "datetime-local": (input) => new Date(input.value).toISOString(),
+};
+
+/** `options` are [value, label] pairs or plain values; other keys become attributes. */
+export function control({ type = "text", value, options, ...attributes }) {
+  if (options) {
+    const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
+    const items = pairs.map(([key, label]) => h("option", { selected: key === value }, label));
+    const select = h("select", attributes, items);
+    return Object.assign(select, { read: () => pairs[select.selectedIndex]?.[0] ?? null });
+  }
+  if (type === "datetime-local" && value) value = wallTime(value).slice(0, 16);
+  const more = type === "checkbox" ? { checked: Boolean(value) } : { value };
+  const step = type === "number" ? { step: "any" } : {};
+  const input =
+    type === "textarea"
+      ? h("textarea", { rows: 8, spellcheck: "false", ...attributes }, value)
+      : h("input", { type, autocomplete: "off", ...step, ...more, ...attributes });
+  const read = READERS[type] ?? ((field) => field.value);
+  return Object.assign(input, { read: () => (input.value === "" ? null : read(input)) });
+}
+
+export function field({ label, hint, ...description }) {
+  const [input, name] = [control(description), h("span", label)];
+  if (description.type === "checkbox") return h("label.field.check", input, name);
+  return h("label.field", name, input, hint && h("small", hint));
+}
+
+/** By name. An empty field is null. */
+export function valuesOf(element) {
+  const inputs = [...element.querySelectorAll("[name]")];
+  return Object.fromEntries(inputs.map((input) => [input.name, input.read()]));
+}
+
+/** A failure of `submit` is shown in the form, and what was typed stays. */
+export function form(content, buttons, submit) {
+  const problem = h("div.stack", { role: "alert" });
+  async function onsubmit(event) {
+    event.preventDefault();
+    const pressed = event.submitter ?? element;
+    if (pressed.ariaBusy) return;
+    pressed.ariaBusy = "true";
+    fill(problem);
+    try {
+      await submit(valuesOf(element));
+    } catch (error) {
+      fill(problem, notice("bad", error.message));
+    } finally {
+      pressed.ariaBusy = null;
+    }
+  }
+  const element = h("form.stack", { onsubmit }, content, problem, h("div.row.actions", buttons));
+  return element;
+}
+
+/** Resolves to whether `submit` was done. Without `verb` it only shows something. */
+export function dialog({ title, text, content, fields, verb, isDestructive, submit }) {
+  let isDone = false;
+  const cancel = h("button", { type: "button", onclick: () => box.close() }, verb ? "Cancel" : "Close");
+  const agree = verb && h(`button.primary.${isDestructive ? "danger" : ""}`, verb);
+  const body = [
+    h("h2", title),
+    text && h("p.muted", text),
+    content,
+    fields && h("div.fields", fields.map(field)),
+  ];
+  const inner = form(body, [cancel, agree], async (values) => {
+    await submit?.(values);
+    isDone = true;
+    box.close();
+  });
+  const box = document.body.appendChild(h("dialog", { "aria-label": title }, inner));
+  box.showModal();
+  return new Promise((resolve) => {
+    box.onclose = () => {
+      box.remove();
+      resolve(isDone);
+    };
+  });
+}
+
+export function confirm(title, text, verb, submit) {
+  return dialog({ title, text, verb, submit, isDestructive: true });
+}

@@ -1,0 +1,75 @@
+// Every charger, and those that knocked but are in no site file.
+
+import { get, getAll, path } from "../parts/api.js";
+import { h, patch } from "../parts/dom.js";
+import { count, when } from "../parts/format.js";
+import { filters, table } from "../parts/lists.js";
+import { stateOf, statePill, tally } from "../parts/states.js";
+import { reloadOn } from "../parts/stream.js";
+import { repeat, throttled } from "../parts/timing.js";
+import { button, card, copyable, empty, heading } from "../parts/widgets.js";
+import { connectionHelp, siteFileLines } from "./first-charger.js";
+import { chargerLink } from "./sessions.js";
+
+const PAGE_ROWS = 50;
+const MOST_STRANGERS = 20;
+
+export const makeOf = ({ vendor, model }) => [vendor, model].filter(Boolean).join(" ");
+
+export function chargerState(charger) {
+  const counts = tally(charger.connectors.map((connector) => stateOf(charger, connector)));
+  const isSingle = charger.connectors.length === 1;
+  return h("div.row", counts.map(([state, n]) => statePill(state, isSingle ? undefined : n)));
+}
+
+export async function chargersView({ login, signal }) {
+  const loadAll = () => Promise.all([getAll("chargers"), getAll("unknown-chargers")]);
+  let [[chargers, strangers], sites] = await Promise.all([loadAll(), getAll("sites")]);
+  const wiring = await get(path`sites/${sites[0].id}/wiring`);
+  const [mainCircuit] = Object.entries(wiring.circuits).find(([, each]) => !each.parent);
+  const help = !chargers.length && connectionHelp(login, await get(path`sites/${sites[0].id}`), wiring);
+  const [list, knocked] = [h("div.stack"), h("div.stack")];
+  const search = filters([{ label: "Search", name: "q", type: "search" }], draw);
+  let rows = PAGE_ROWS;
+
+  const columns = [
+    ["Charger", (charger) => chargerLink(charger.id)],
+    ["State", chargerState],
+    ...(sites.length > 1 ? [["Site", (charger) => charger.site]] : []),
+    ["Circuit", (charger) => charger.circuit],
+    ["Make", makeOf],
+    ["Firmware", (charger) => charger.firmware],
+  ];
+  function showMore() {
+    rows += 4 * PAGE_ROWS;
+    draw();
+  }
+  function draw() {
+    const wanted = (search.values().q ?? "").trim().toLowerCase();
+    const textOf = (c) => [c.id, c.site, c.circuit, makeOf(c), c.serial, c.firmware].join(" ");
+    const found = chargers.filter((charger) => textOf(charger).toLowerCase().includes(wanted));
+    const none = empty("plug", "No chargers found", "Each charger is listed in its site's file.");
+    const more = found.length > rows && button("Show more", showMore);
+    patch(list, found.length ? table(columns, found.slice(0, rows)) : none, more);
+    patch(knocked, strangers.length > 0 && strangersCard(strangers, chargers[0]?.circuit ?? mainCircuit));
+  }
+  async function load() {
+    [chargers, strangers] = await loadAll().catch(() => [chargers, strangers]);
+    draw();
+  }
+  const reload = throttled(load, 1000 + 10 * chargers.length, signal);
+  reloadOn(({ type }) => type === "charger", reload, signal);
+  repeat(reload, 10_000, signal);
+  draw();
+  return [heading("Chargers"), knocked, help, h("section.card.stack", search.element, list)];
+}
+
+function strangersCard(strangers, circuit) {
+  const latest = strangers.toSorted((a, b) => b.last_seen_at.localeCompare(a.last_seen_at));
+  const items = latest.slice(0, MOST_STRANGERS).map(({ id, address, attempts, last_seen_at }) => {
+    const seen = `from ${address}, ${count(attempts, "attempt")}, last at ${when(last_seen_at)}`;
+    return h("div.stack.tight", h("p", h("b", id), " ", h("span.muted", seen)), copyable(siteFileLines(id, circuit)));
+  });
+  const advice = "These were refused because no site file has them. If one is yours, add these lines, with its true circuit and rating.";
+  return card(`${count(strangers.length, "unknown charger")} knocked`, h("p.muted", advice), items);
+}

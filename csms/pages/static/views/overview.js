@@ -1,0 +1,53 @@
+// Every site at a glance. With only one, that site itself.
+
+import { getAll, path } from "../parts/api.js";
+import { h, patch } from "../parts/dom.js";
+import { count, kw, number } from "../parts/format.js";
+import { reloadOn, stream } from "../parts/stream.js";
+import { throttled } from "../parts/timing.js";
+import { facts, heading, pill } from "../parts/widgets.js";
+import { siteView } from "./site.js";
+
+export async function overview(context) {
+  const { signal } = context;
+  let sites = await getAll("sites");
+  if (sites.length === 1) return siteView({ ...context, id: sites[0].id });
+
+  const grid = h("div.sites");
+  const powers = new Map();
+  const draw = () => patch(grid, sites.map((site) => siteCard(site, powers.get(site.id))));
+  async function load() {
+    sites = await getAll("sites").catch(() => sites);
+    draw();
+  }
+  function notePowers({ detail }) {
+    const loads = detail.filter((event) => event.type === "load");
+    for (const event of loads) powers.set(event.site, event.charging_kw);
+    if (loads.length) draw();
+  }
+  const changesCounts = ({ type }) => !["load", "limit", "session.updated"].includes(type);
+  reloadOn(changesCounts, throttled(load, 3000, signal), signal);
+  stream.addEventListener("events", notePowers, { signal });
+  draw();
+  return [heading("Sites", count(sites.length, "site")), grid];
+}
+
+function siteCard(site, powerKw) {
+  const offline = site.chargers - site.connected;
+  const health = site.alerts
+    ? pill("bad", "warning", count(site.alerts, "alert"))
+    : offline
+      ? pill("warn", "offline", `${number(offline)} offline`)
+      : pill("good", "check", "All well");
+  return h(
+    "a.card.stack",
+    { href: path`#/sites/${site.id}` },
+    h("div.row.spread", h("h2", site.name), health),
+    facts([
+      ["Sessions", number(site.sessions)],
+      ["Connected", `${number(site.connected)} of ${count(site.chargers, "charger")}`],
+      ["Strategy", site.strategy],
+      ["Charging", site.sessions && powerKw !== undefined ? kw(powerKw) : null],
+    ]),
+  );
+}

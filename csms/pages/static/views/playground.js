@@ -1,0 +1,125 @@
+// A made-up site and its cars, planned by each strategy. Nothing here touches a real site.
+
+import { send } from "../parts/api.js";
+import { chart } from "../parts/charts.js";
+import { fill, h } from "../parts/dom.js";
+import { kw, kwh, number, sum, wallTime } from "../parts/format.js";
+import { priceSeries, slotted } from "../parts/series.js";
+import { throttled } from "../parts/timing.js";
+import { button, card, heading, notice, pill } from "../parts/widgets.js";
+import { editors } from "./playground-editors.js";
+import { VOLTAGE, example, phasesUsed, planRequest, priceAt } from "./playground-model.js";
+
+const STRATEGIES = {
+  heuristic: "The default: the most urgent car first.",
+  "equal-share": "The same for every car, whenever it leaves.",
+  optimal: "The most energy, by a solver.",
+  fair: "The best for the car that is worst off.",
+};
+const SHORT_KWH = 0.5;
+
+let model = example();
+
+export function playgroundView({ signal }) {
+  const [problem, inputs, diagram] = [h("div.stack", { role: "alert" }), h("div.stack"), h("div")];
+  const panels = Object.keys(STRATEGIES).map((strategy) => panel(strategy, signal));
+  const plans = h("div.plans", panels.map((each) => each.element));
+
+  async function plan() {
+    const asked = structuredClone(model);
+    try {
+      const body = planRequest(asked);
+      fill(diagram, wiringOf(asked));
+      const answers = await Promise.all(
+        panels.map(({ strategy }) => send("POST", "plan", { ...body, strategy })),
+      );
+      fill(problem);
+      plans.hidden = false;
+      await Promise.all(panels.map((each, index) => each.show(asked, answers[index])));
+    } catch (error) {
+      fill(problem, notice("bad", error.message.replace(/^body\./, "")));
+      plans.hidden = true;
+    }
+  }
+  const replan = throttled(plan, 400, signal);
+  function reset() {
+    model = example();
+    start();
+  }
+  function start() {
+    fill(inputs, editors(model, replan));
+    replan();
+  }
+  start();
+  const note = "Try a wiring and its cars, and compare the plans. No real charger is touched.";
+  return [
+    heading("Playground", note, button("Start over", reset)),
+    h("div.playground", inputs, h("div.stack", problem, plans, card("Wiring", diagram))),
+  ];
+}
+
+function panel(strategy, signal) {
+  const [picture, verdict, totals] = [chart(signal), h("div"), h("p.small.muted")];
+  const top = h("div", h("div.row.spread", h("h2", strategy), verdict), h("p.small.muted", STRATEGIES[strategy]));
+
+  function show(asked, answer) {
+    const slotH = answer.slot_s / 3600;
+    const slots = Math.max(0, ...Object.values(answer.plans).map((plan) => plan.length));
+    const eachSlot = (value) => Array.from({ length: slots }, (_, slot) => value(slot));
+    const powers = asked.cars.map((car) =>
+      eachSlot((slot) => ((answer.plans[car.name][slot] ?? 0) * phasesUsed(asked, car) * VOLTAGE) / 1000),
+    );
+    const prices = eachSlot((slot) => priceAt(Date.parse(answer.start) + slot * answer.slot_s * 1000));
+    const outcomes = asked.cars.map((car, index) => outcomeOf(car, powers[index], prices, slotH));
+    const short = outcomes.filter((each) => each.missing > SHORT_KWH);
+    const peak = Math.max(0, ...eachSlot((slot) => sum(powers.map((own) => own[slot]))));
+    const cost = asked.hasPrices ? `, cost ${number(sum(outcomes.map((each) => each.cost)), 2)}` : "";
+    const lacks = short.map((each) => ` ${each.name} lacks ${kwh(each.missing)}.`).join("");
+    fill(verdict, short.length ? pill("warn", "warning", `${short.length} short`) : pill("good", "check", "All served"));
+    totals.textContent = `${kwh(sum(outcomes.map((each) => each.got)))}, peak ${kw(peak)}${cost}.${lacks}`;
+
+    const main = asked.circuits.find((circuit) => circuit.parent === null);
+    const fuseKw = (3 * main.limit_a * VOLTAGE) / 1000;
+    const cars = asked.cars.map((car, index) => ({
+      name: car.name,
+      ...slotted(answer, powers[index]),
+      unit: "kW",
+      tone: `series-${(index % 6) + 1}`,
+      stack: "cars",
+    }));
+    const range = [0, Math.max(1, slots)].map((slot) => wallTime(Date.parse(answer.start) + slot * answer.slot_s * 1000));
+    const fuse = { name: "Main fuse", x: range, y: [fuseKw, fuseKw], unit: "kW", tone: "bad", dash: "5px,4px" };
+    const price = asked.hasPrices ? [priceSeries(slotted(answer, prices))] : [];
+    const description = `The ${strategy} plan, stacked by car: ${totals.textContent}`;
+    return picture.show({ description, series: [...cars, fuse, ...price], unit: "kW", lowerUnit: "", range });
+  }
+  return { strategy, show, element: h("section.card.stack.tight", top, picture, totals) };
+}
+
+/** A car takes no more than it wants, even if its last slot offers more. */
+function outcomeOf(car, powers, prices, slotH) {
+  let [got, cost] = [0, 0];
+  powers.forEach((power, slot) => {
+    const energy = Math.min(power * slotH, car.energy_kwh - got);
+    got += energy;
+    cost += energy * prices[slot];
+  });
+  return { name: car.name, got, cost, missing: car.energy_kwh - got };
+}
+
+function wiringOf(asked, parent = null) {
+  const chargers = asked.chargers
+    .filter((charger) => charger.circuit === parent)
+    .map((charger) => {
+      const cars = asked.cars.filter((car) => car.charger === charger.name).map((car) => car.name);
+      const wires = h("span.muted", `${charger.phases}, ${charger.max_a} A`);
+      return h("li.row", pill("", "plug", charger.name), wires, cars.join(", "));
+    });
+  const circuits = asked.circuits
+    .filter((circuit) => circuit.parent === parent)
+    .map((circuit) => {
+      const name = h("div.row", h("b", circuit.name), h("span.muted", `3 × ${circuit.limit_a} A`));
+      return h("li", name, wiringOf(asked, circuit.name));
+    });
+  return h(parent === null ? "ul.wiring" : "ul", chargers, circuits);
+}

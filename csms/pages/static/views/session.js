@@ -1,0 +1,164 @@
+// One session: its record, its curve of limit against draw, and its driver's wishes.
+
+import { get, path, send } from "../parts/api.js";
+import { chart } from "../parts/charts.js";
+import { h, patch } from "../parts/dom.js";
+import { amps, duration, kilo, kw, kwh, money, number, wallTime, when, words } from "../parts/format.js";
+import { confirm, dialog } from "../parts/forms.js";
+import { hasValues } from "../parts/series.js";
+import { reloadOn } from "../parts/stream.js";
+import { repeat, throttled } from "../parts/timing.js";
+import { button, card, empty, facts, figure, heading, notice, toast } from "../parts/widgets.js";
+import { chargerLink, sessionState } from "./sessions.js";
+
+export async function sessionView({ id, login, signal }) {
+  let session = await get(path`sessions/${id}`);
+  const [top, record] = [h("div.stack"), h("div.halves")];
+  const curve = readingsChart(id, signal);
+
+  function draw() {
+    const actions = session.active && login.may_change && [
+      button("Edit wishes", () => editWishes(session).then(reload)),
+      button("Stop session", () => stopSession(session), { style: "danger" }),
+    ];
+    const flags = session.flags.map((flag) => words(flag).toLowerCase()).join(", ");
+    patch(
+      top,
+      heading(`Session ${session.id}`, sessionState(session), actions),
+      flags && notice("warn", `Check this record before billing it: ${flags}.`),
+      session.reason && notice("info", session.reason),
+      h("dl.figures", figuresOf(session)),
+    );
+    patch(record, card("Record", recordOf(session)), card("Wishes", wishesOf(session)));
+  }
+  async function load() {
+    session = await get(path`sessions/${id}`).catch(() => session);
+    draw();
+    await curve.load();
+  }
+  const reload = throttled(load, 2000, signal);
+  reloadOn((event) => [event.id, event.session].includes(session.id), reload, signal);
+  repeat(() => session.active && reload(), 15_000, signal);
+  draw();
+  curve.load();
+  return [top, card("Limit and draw", curve.element), record];
+}
+
+export function stopSession({ id, charger, connector, tag }) {
+  const text = `${charger} is asked to end session ${id}${tag ? ` of ${tag}` : ""}. The car stops charging.`;
+  return confirm("Stop this session?", text, "Stop", async () => {
+    await send("POST", path`chargers/${charger}/stop`, { connector });
+    toast("good", `${charger} has agreed to stop.`);
+  });
+}
+
+function editWishes(session) {
+  const energy = { type: "number", min: 0 };
+  const fields = [
+    { label: "Departure", name: "departure", type: "datetime-local" },
+    { label: "Priority", name: "priority", type: "number", min: 0.001, hint: "A weight; 1 is usual." },
+    { label: "Energy in all, kWh", name: "energy_kwh", ...energy },
+    { label: "Least energy, kWh", name: "min_energy_kwh", ...energy, hint: "Comes before top-ups." },
+    { label: "Charge now, whatever the price", name: "charge_now", type: "checkbox" },
+  ];
+  return dialog({
+    title: "The driver's wishes",
+    fields: fields.map((each) => ({ ...each, value: session[each.name] })),
+    verb: "Save",
+    submit: (wishes) => send("PATCH", `sessions/${session.id}`, wishes),
+  });
+}
+
+function figuresOf(session) {
+  const { active, started_at, stopped_at, energy_kwh, cost, currency } = session;
+  const limit = session.limit_a === null ? "no limit set" : `limit ${amps(session.limit_a)}`;
+  return [
+    figure("Energy", kwh(kilo(session.energy_wh)), energy_kwh !== null && `of ${kwh(energy_kwh)} wanted`),
+    active && figure("Power", kw(kilo(session.power_w)), limit),
+    figure("Duration", duration(started_at, stopped_at), `from ${when(started_at)}`),
+    figure("Cost", money(cost, currency), cost === null ? "no price known" : active && "so far"),
+  ];
+}
+
+function recordOf(session) {
+  const register = (wh) => (wh === null ? null : `${number(wh)} Wh`);
+  const tagLink = h("a", { href: path`#/sessions?tag=${session.tag}` }, session.tag);
+  return facts([
+    ["Charger", [chargerLink(session.charger), session.connector && `, connector ${session.connector}`]],
+    ["Tag", session.tag && tagLink],
+    ["Transaction", session.transaction_id],
+    ["Ended", session.stopped_at && when(session.stopped_at)],
+    ["Stop reason", session.stop_reason],
+    ["Meter at start", register(session.meter_start_wh)],
+    ["Meter at stop", register(session.meter_stop_wh)],
+    ["Battery", session.soc_percent === null ? null : `${number(session.soc_percent)}%`],
+  ]);
+}
+
+function wishesOf({ departure, energy_kwh, min_energy_kwh, priority, charge_now }) {
+  return facts([
+    ["Departure", departure ? when(departure) : "Not stated"],
+    ["Energy in all", energy_kwh === null ? "Not stated" : kwh(energy_kwh)],
+    ["Least energy", min_energy_kwh === null ? null : kwh(min_energy_kwh)],
+    ["Priority", priority],
+    ["Charge now", charge_now ? "Yes" : "No"],
+  ]);
+}
+
+/** Full pages of readings are kept, so that each load asks only for the last. */
+function readingsChart(id, signal) {
+  const picture = chart(signal);
+  const none = empty("gauge", "No readings", "The charger has sent none, or they are no longer kept.");
+  picture.hidden = none.hidden = true;
+  const kept = [];
+  let cursor = null;
+
+  async function readAll() {
+    for (;;) {
+      const asked = cursor;
+      const page = await get(path`sessions/${id}/readings`, { limit: 1000, cursor });
+      if (!page.next) return asked === cursor ? [...kept, ...page.items] : kept;
+      if (asked === cursor) {
+        kept.push(...page.items);
+        cursor = page.next;
+      }
+    }
+  }
+  async function load() {
+    const readings = await readAll().catch(() => null);
+    if (!readings) return;
+    const content = describe(readings);
+    picture.hidden = !content.series.length;
+    none.hidden = !picture.hidden;
+    await picture.show(content);
+  }
+  return { element: h("div", picture, none), load };
+}
+
+function describe(readings) {
+  const timed = readings.map((each) => [wallTime(each.time ?? each.received_at), each]);
+  timed.sort(([a], [b]) => (a < b ? -1 : a > b ? 1 : 0));
+  const line = (value, style) => {
+    const known = timed.filter(([, reading]) => (value(reading) ?? null) !== null);
+    return { x: known.map(([time]) => time), y: known.map(([, r]) => value(r)), unit: "A", ...style };
+  };
+  const phases = [0, 1, 2].map((n) =>
+    line((reading) => reading.terminal_currents_a[n], {
+      name: `Phase ${n + 1}`,
+      tone: ["series-1", "series-2", "series-4"][n],
+      dash: ["solid", "8px,3px", "2px,3px"][n],
+      area: n === 0,
+    }),
+  );
+  const currents = [
+    ...phases.filter((phase, n) => n === 0 || phase.y.some(Boolean)),
+    line((reading) => reading.limit_a, { name: "Limit", tone: "bad", dash: "5px,4px" }),
+  ].filter(hasValues);
+  const style = { name: "Power", unit: "kW", tone: "series-3", isLower: currents.length > 0 };
+  return {
+    description: "The current on each of the charger's phases against its limit, and the power.",
+    series: [...currents, line((reading) => kilo(reading.power_w), style)].filter(hasValues),
+    unit: currents.length ? "A" : "kW",
+    lowerUnit: "kW",
+  };
+}

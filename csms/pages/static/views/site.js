@@ -1,0 +1,75 @@
+// One site, live.
+
+import { get, path } from "../parts/api.js";
+import { h, patch } from "../parts/dom.js";
+import { count, kw, money, number, percent, when } from "../parts/format.js";
+import { liveSite } from "../parts/live-site.js";
+import { stateOf, tally } from "../parts/states.js";
+import { throttled } from "../parts/timing.js";
+import { card, figure, heading, notice } from "../parts/widgets.js";
+import { connectorBoard } from "./connectors.js";
+import { dayChart, roomForCharging } from "./day-chart.js";
+import { connectionHelp } from "./first-charger.js";
+import { fuseLegend, fuseTree, fullestPhase } from "./fuse-tree.js";
+
+const REDRAW_MS = 500;
+const MOST_ALERTS = 50;
+
+export async function siteView({ id, login, signal }) {
+  let redraw = () => {};
+  const [live, wiring] = await Promise.all([
+    liveSite(id, () => redraw(), signal),
+    get(path`sites/${id}/wiring`),
+  ]);
+  const alerts = h("div.stack.tight.alerts", { "aria-live": "polite" });
+  const [figures, fuses, help] = [h("dl.figures"), h("div.fuse-box"), h("div.stack")];
+  const board = connectorBoard(live, wiring);
+
+  function draw() {
+    const { site } = live;
+    const isNew = !site.chargers.some((charger) => charger.connected);
+    patch(alerts, alertsOf(site));
+    patch(help, isNew && connectionHelp(login, site, wiring));
+    patch(figures, figuresOf(live, wiring));
+    patch(fuses, fuseTree(site.circuits));
+    board.draw();
+  }
+  draw();
+  redraw = throttled(draw, REDRAW_MS, signal);
+
+  const { name, strategy, chargers } = live.site;
+  return [
+    heading(name, `${count(chargers.length, "charger")} · ${strategy} strategy`),
+    alerts,
+    help,
+    figures,
+    h("div.site-top", dayChart(live, wiring, signal), card("Fuses", fuses, fuseLegend())),
+    board.element,
+  ];
+}
+
+function alertsOf({ alerts, cap_kw, cap_until_s }) {
+  const until = cap_until_s ? ` until ${when(cap_until_s * 1000)}` : "";
+  const more = alerts.length - MOST_ALERTS;
+  return [
+    Number.isFinite(cap_kw) && notice("info", `The grid operator allows ${kw(cap_kw)}${until}.`),
+    alerts.slice(0, MOST_ALERTS).map((alert) => notice("warn", alert.message)),
+    more > 0 && h("p.muted", `And ${count(more, "more alert")}.`),
+  ];
+}
+
+function figuresOf({ site, sessions }, wiring) {
+  const states = site.chargers.flatMap((c) => c.connectors.map((each) => stateOf(c, each)));
+  const { charging = 0, waiting = 0 } = Object.fromEntries(tally(states));
+  const fullest = fullestPhase(site.circuits);
+  const online = site.chargers.filter((charger) => charger.online).length;
+  const price = site.price_per_kwh ?? null;
+  return [
+    figure("Charging now", kw(site.charging_kw), `of ${kw(roomForCharging(site, wiring))} available`),
+    figure("Cars", number(sessions.size), `${number(charging)} charging, ${number(waiting)} waiting`),
+    figure("Fullest fuse", percent(fullest.share), fullest.name),
+    price === null
+      ? figure("Online", number(online), `of ${count(site.chargers.length, "charger")}`)
+      : figure("Price now", money(price, wiring.currency), "a kWh, with fees and tax"),
+  ];
+}
