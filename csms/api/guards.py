@@ -1,6 +1,5 @@
 """What a request must pass before any of its body is read."""
 
-import hmac
 from http import HTTPStatus
 
 from fastapi import Depends, Request
@@ -59,27 +58,6 @@ async def _admin_only(request: Request) -> None:
 
 AdminOnly = Depends(_admin_only)
 """For a GET that a read-only token must not see."""
-
-
-class RequireToken:
-    """Guards all of /api, so that a new route cannot be left open by mistake."""
-
-    def __init__(self, app: ASGIApp, token: str) -> None:
-        self._app = app
-        self._token = token.encode()
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        app = self._app
-        if scope["type"] == "http" and scope["path"].startswith("/api"):
-            scheme, _, token = Headers(scope=scope).get("authorization", "").partition(" ")
-            given = token.strip().encode("latin-1")
-            if scheme.lower() != "bearer" or not hmac.compare_digest(given, self._token):
-                app = problem(
-                    HTTPStatus.UNAUTHORIZED,
-                    "Send a valid token as `Authorization: Bearer TOKEN`.",
-                    headers={"WWW-Authenticate": "Bearer"},
-                )
-        await app(scope, receive, send)
 
 
 class BoundedBody:

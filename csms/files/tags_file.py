@@ -10,7 +10,7 @@ from typing import Any
 from csms.files.cells import from_text
 from csms.files.dates import DateOrder, find_date_order, read_time
 from csms.files.table import Row, Table, header_key, is_blank, read_table
-from csms.files.text import Text, quoted
+from csms.files.text import MEGABYTE, Text, quoted
 from csms.store.tags import (
     HIGHEST_MIN_A,
     LONGEST_NOTE,
@@ -22,13 +22,14 @@ from csms.store.tags import (
 from scheduler.errors import InputError
 from scheduler.site.model import MIN_CURRENT_A
 
+MAX_BYTES = 4 * MEGABYTE
 MAX_ROWS = 50_000
 MOST_MISTAKES = 20
 
 # Each field's names, the most telling first, without case or punctuation.
 _NAMES = {
-    "tag": "tag idtag ocppidtag ocpptag tagid rfid rfidtag rfiduid rfidcard uid carduid token idtoken"
-    " card cardid cardnumber cardno badge badgeid karte kartennummer",
+    "tag": "tag idtag ocppidtag ocpptag tagid rfid rfidtag rfiduid rfidcard uid carduid"
+    " token idtoken card cardid cardnumber cardno badge badgeid karte kartennummer",
     "blocked": "blocked isblocked disabled locked gesperrt",
     "allowed": "active enabled allowed isactive aktiv",
     "status": "status",

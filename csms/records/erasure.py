@@ -40,7 +40,7 @@ class Erasure:
                     f"That tag is charging at {session.charger} (session {session.id})."
                     " Stop the session first."
                 )
-        erased = Counter(tags=int(await self._tags.change(pruning.erase_tag, tag)))
+        erased = Counter(tags=int(await self._tags.erase(tag)))
         await self._journal.flush()
         erased.update(await self._erase_sessions(tag))
         erased.update(await self._erase_stops(tag))

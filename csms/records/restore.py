@@ -38,7 +38,7 @@ class Restored:
     """The folder with what was there before."""
 
 
-def restore(files: Files, backup: Path, now: float) -> Restored:
+def restore_backup(files: Files, backup: Path, now: float) -> Restored:
     """Nothing is touched until the backup has been found sound."""
     database = files.database
     try:
@@ -88,7 +88,7 @@ def _prepare(backup: Path, copy: Path, skipped: int) -> tuple[int, list[str]]:
                 raise _unsound(backup, verdict)
             db.exec_driver_sql(_LAST_ID).one()
             migrate(db)
-            # Chargers have had other limits since. With no ledger, the controller assumes the worst.
+            # Chargers have had other limits since. With no ledger, the worst is assumed.
             db.execute(tables.ledger.delete())
             counter = tables.counters.update().where(tables.counters.c.name == "session")
             db.execute(counter.values(value=tables.counters.c.value + skipped))

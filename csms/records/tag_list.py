@@ -1,31 +1,48 @@
-"""The one way in which tags change, so that whoever keeps a copy of them hears of it."""
+"""The one way in which tags change, so that whoever depends on them hears of it."""
 
-from collections.abc import Callable
-from typing import Concatenate, ParamSpec, TypeVar
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any, TypeVar
 
-import sqlalchemy as sa
-
+from csms.store import pruning, tags
 from csms.store.database import Database
 
-P = ParamSpec("P")
 T = TypeVar("T")
 
 
 class TagList:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._listeners: list[Callable[[], None]] = []
+        self._on_change: list[Callable[[], None]] = []
+        self._on_opt_out: list[Callable[[str], Awaitable[object]]] = []
 
     def on_change(self, listener: Callable[[], None]) -> None:
         """`listener` is called after each change, and must not block."""
-        self._listeners.append(listener)
+        self._on_change.append(listener)
 
-    async def change(
-        self, change: Callable[Concatenate[sa.Connection, P], T], *args: P.args, **kwargs: P.kwargs
-    ) -> T:
-        """Run a change of the tags as one transaction."""
+    def on_opt_out(self, forget: Callable[[str], Awaitable[object]]) -> None:
+        """`forget` is awaited for each tag that is stored with `learn` false."""
+        self._on_opt_out.append(forget)
+
+    async def merge(self, listed: Mapping[str, Mapping[str, Any]]) -> tuple[int, int]:
+        """Set the given fields of each tag, all or none. Returns (added, changed)."""
+        counts = await self._announced(self._database.write(tags.merge_tags, listed))
+        for tag, given in listed.items():
+            if given.get("learn") is False:
+                for forget in self._on_opt_out:
+                    await forget(tag)
+        return counts
+
+    async def delete(self, tag: str) -> bool:
+        """Whether there was such a tag."""
+        return await self._announced(self._database.write(tags.delete_tag, tag))
+
+    async def erase(self, tag: str) -> bool:
+        """Delete it, and as a parent too."""
+        return await self._announced(self._database.write(pruning.erase_tag, tag))
+
+    async def _announced(self, write: Awaitable[T]) -> T:
         try:
-            return await self._database.write(change, *args, **kwargs)
+            return await write
         finally:  # A write that we gave up waiting for may have got through.
-            for listener in self._listeners:
+            for listener in self._on_change:
                 listener()

@@ -25,6 +25,8 @@ class StoredReading(NamedTuple):
     soc_percent: float | None
     signed: str | None
     """A JSON list of the signed values, each verbatim."""
+    limit_a: float | None = None
+    """The limit that the charger had confirmed. Unknown for a reading that came late."""
 
 
 def insert_readings(db: sa.Connection, rows: Sequence[StoredReading]) -> None:

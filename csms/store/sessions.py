@@ -49,6 +49,9 @@ class Session:
     started_s: float
     start_stamp_s: float | None = None
     start_received_s: float | None = None
+    cost: float | None = None
+    """This and `currency` are written apart from the rest, by whoever knows the prices."""
+    currency: str | None = None
     meter_start_wh: float | None = None
     stopped_s: float | None = None
     stop_stamp_s: float | None = None
@@ -62,6 +65,10 @@ class Session:
     wanted_kwh: float | None = None
     min_kwh: float | None = None
     priority: float = 1.0
+    charge_now: bool = False
+    capacity_kwh: float | None = None
+    arrival_soc: float | None = None
+    """From 0 to 1."""
 
     @property
     def active(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from csms.store.database import upsert
-from csms.store.tables import tags
+from csms.store.tables import driver_links, tags
 
 LONGEST_TAG = 255
 """OCPP allows 20 characters, but some chargers send more."""
@@ -30,9 +30,12 @@ class Tag:
     can_pause: bool | None = None
     can_delay: bool | None = None
     can_vary: bool | None = None
+    learn: bool = True
+    """Whether forecasts may use its sessions."""
 
 
-_SELECT = sa.select(*(tags.c[field.name] for field in fields(Tag)))
+_FIELDS = tuple(field.name for field in fields(Tag))
+_SELECT = sa.select(*(tags.c[name] for name in _FIELDS))
 _KEYS_A_QUERY = 500
 
 
@@ -62,10 +65,6 @@ def list_tags(db: sa.Connection, after: str | None, limit: int) -> list[Tag]:
     return [Tag(**row._asdict()) for row in db.execute(query.order_by(tags.c.key).limit(limit))]
 
 
-def put_tag(db: sa.Connection, tag: Tag) -> None:
-    _put_tags(db, [tag])
-
-
 def merge_tags(db: sa.Connection, listed: Mapping[str, Mapping[str, Any]]) -> tuple[int, int]:
     """Set the given fields of each tag, and leave its others. Returns (added, changed)."""
     known, news = find_tags(db, listed), []
@@ -73,19 +72,14 @@ def merge_tags(db: sa.Connection, listed: Mapping[str, Mapping[str, Any]]) -> tu
         key = tag_key(tag)
         merged = replace(known.get(key) or Tag(tag), **given)
         if merged != known.get(key):
-            news.append(merged)
-    _put_tags(db, news)
+            news.append({"key": key} | {name: getattr(merged, name) for name in _FIELDS})
+    if news:
+        upsert(db, tags, news)
     added = len(listed) - len(known)
     return added, len(news) - added
 
 
 def delete_tag(db: sa.Connection, tag: str) -> bool:
-    """Whether there was such a tag."""
+    """Whether there was such a tag. Its driver's link goes too, as the card may be given out again."""
+    db.execute(driver_links.delete().where(driver_links.c.key == tag_key(tag)))
     return db.execute(tags.delete().where(tags.c.key == tag_key(tag))).rowcount > 0
-
-
-def _put_tags(db: sa.Connection, news: Iterable[Tag]) -> None:
-    names = [field.name for field in fields(Tag)]
-    rows = [{"key": tag_key(tag.tag)} | {n: getattr(tag, n) for n in names} for tag in news]
-    if rows:
-        upsert(db, tags, rows)

@@ -2,19 +2,20 @@
 
 from datetime import datetime
 from http import HTTPStatus
-from typing import Annotated
+from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Depends, HTTPException, Query
 from pydantic import BaseModel, BeforeValidator, Field, TypeAdapter
 
-from csms.api.fields import Body, Text, Time, epoch_s
+from csms.api.fields import Body, Flag, Text, Time, epoch_s
 from csms.api.paging import Page, Paging
 from csms.api.parts import TheClock, TheDatabase, TheFleet, TheJournal
 from csms.api.problems import not_found
 from csms.central.views import SessionView, moment, publish_session, session_view
 from csms.store import readings, sessions
 from csms.store.database import StoreError
+from csms.store.journal import Journal
 from csms.store.readings import StoredReading
 from csms.store.sessions import LAST_ID, Session, SessionFilter
 
@@ -36,6 +37,11 @@ class Wishes(Body):
     energy_kwh: Kwh | None = Field(None, description="The session's total, at the meter.")
     min_energy_kwh: Kwh | None = Field(None, description="The part that comes before top-ups.")
     priority: Annotated[float, Field(gt=0, le=1e6, strict=True)] | None = None
+    charge_now: Flag | None = Field(None, description="Wait for neither a price nor the sun.")
+    capacity_kwh: Annotated[float, Field(ge=1, le=10_000, strict=True)] | None = None
+    soc_percent: Annotated[float, Field(ge=0, le=100, strict=True)] | None = Field(
+        None, description="The battery's state of charge now."
+    )
 
 
 class ReadingView(BaseModel):
@@ -45,6 +51,7 @@ class ReadingView(BaseModel):
     power_w: float | None
     terminal_currents_a: tuple[float | None, float | None, float | None]
     soc_percent: float | None
+    limit_a: float | None = Field(description="The confirmed limit, unless the reading came late.")
     signed: list[str]
 
 
@@ -106,14 +113,13 @@ async def patch_session(
     session = charger.book.get(stored.id) if charger else None
     if charger is None or session is None or not session.active:
         raise HTTPException(HTTPStatus.CONFLICT, f"Session {stored.id} is no longer running.")
-    before = _wishes_of(session)
-    _set_wishes(session, before.model_copy(update=wishes.model_dump(exclude_unset=True)))
-    journal.note_change(session)
+    changes = _changes_for(session, wishes)
+    before = {name: getattr(session, name) for name in changes}
+    _change(session, changes, journal)
     try:
         await journal.flush()
     except StoreError:
-        _set_wishes(session, before)
-        journal.note_change(session)
+        _change(session, before, journal)
         raise
     charger.tell_needs(session, clock())
     publish_session("session.updated", session, charger, clock())
@@ -131,19 +137,30 @@ async def list_readings(
     return paging.page(found, lambda row: row[0], lambda row: _reading_view(row[1]))
 
 
-def _wishes_of(session: Session) -> Wishes:
-    return Wishes(
-        departure=moment(session.departure_s),
-        energy_kwh=session.wanted_kwh,
-        min_energy_kwh=session.min_kwh,
-        priority=session.priority,
-    )
+def _changes_for(session: Session, wishes: Wishes) -> dict[str, Any]:
+    """The fields of the session that these wishes name."""
+    named = wishes.model_fields_set
+    capacity_kwh = wishes.capacity_kwh if "capacity_kwh" in named else session.capacity_kwh
+    arrival_soc = None
+    if wishes.soc_percent is not None:
+        gained = (session.energy_wh or 0.0) / 1000 / capacity_kwh if capacity_kwh else 0.0
+        arrival_soc = max(0.0, wishes.soc_percent / 100 - gained)
+    fields = {
+        "departure": ("departure_s", epoch_s(wishes.departure)),
+        "energy_kwh": ("wanted_kwh", wishes.energy_kwh),
+        "min_energy_kwh": ("min_kwh", wishes.min_energy_kwh),
+        "priority": ("priority", wishes.priority or 1.0),
+        "charge_now": ("charge_now", bool(wishes.charge_now)),
+        "capacity_kwh": ("capacity_kwh", capacity_kwh),
+        "soc_percent": ("arrival_soc", arrival_soc),
+    }
+    return dict(fields[wish] for wish in named)
 
 
-def _set_wishes(session: Session, wishes: Wishes) -> None:
-    session.departure_s = epoch_s(wishes.departure)
-    session.wanted_kwh, session.min_kwh = wishes.energy_kwh, wishes.min_energy_kwh
-    session.priority = wishes.priority or 1.0
+def _change(session: Session, changes: dict[str, Any], journal: Journal) -> None:
+    for name, value in changes.items():
+        setattr(session, name, value)
+    journal.note_change(session)
 
 
 def _reading_view(reading: StoredReading) -> ReadingView:
@@ -154,5 +171,6 @@ def _reading_view(reading: StoredReading) -> ReadingView:
         power_w=reading.power_w,
         terminal_currents_a=(reading.l1_a, reading.l2_a, reading.l3_a),
         soc_percent=reading.soc_percent,
+        limit_a=reading.limit_a,
         signed=orjson.loads(reading.signed or "[]"),
     )

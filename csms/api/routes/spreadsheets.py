@@ -10,15 +10,13 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
 from csms.api.fields import Text
-from csms.api.guards import MAX_BODY_BYTES
 from csms.api.parts import TheDatabase, TheFleet, TheJournal, TheRecords
 from csms.api.routes.sessions import SessionsAskedFor
 from csms.files.dates import DateOrder
-from csms.files.tags_file import TagsFile, read_tags
+from csms.files.tags_file import MAX_BYTES, TagsFile, read_tags
 from csms.files.text import decode_text
 from csms.files.timed_rows import zone_named
 from csms.records.spreadsheet import sessions_csv, tags_csv
-from csms.store.tags import merge_tags
 
 router = APIRouter()
 
@@ -72,10 +70,10 @@ async def import_tags(
     """All rows or none. A setting that has no column in the file stays as it is."""
 
     def read(data: bytes) -> TagsFile:
-        return read_tags(decode_text(data, "the file", max_bytes=MAX_BODY_BYTES), zone, date_order)
+        return read_tags(decode_text(data, "the file", max_bytes=MAX_BYTES), zone, date_order)
 
     file = await asyncio.to_thread(read, await request.body())
-    added, changed = await records.tags.change(merge_tags, file.tags)
+    added, changed = await records.tags.merge(file.tags)
     unchanged = len(file.tags) - added - changed
     return Imported(added=added, changed=changed, unchanged=unchanged, notes=file.notes)
 

@@ -2,18 +2,18 @@
 
 from dataclasses import asdict
 from http import HTTPStatus
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Path
-from pydantic import AfterValidator, Field, TypeAdapter
+from fastapi import APIRouter, Path, Query
+from pydantic import Field, TypeAdapter
 
-from csms.api.fields import Body, Flag, Text, Time, epoch_s
+from csms.api.fields import Body, Flag, ParentText, TagText, Text, Time, epoch_s
 from csms.api.paging import Page, Paging
-from csms.api.parts import TheDatabase
+from csms.api.parts import TheDatabase, TheRecords
 from csms.api.problems import not_found
 from csms.central.views import moment
 from csms.store import tags
-from csms.store.tags import Tag, tag_key
+from csms.store.tags import HIGHEST_MIN_A, Tag
 from scheduler.site.model import MIN_CURRENT_A
 
 router = APIRouter(prefix="/tags", tags=["tags"])
@@ -21,25 +21,20 @@ router = APIRouter(prefix="/tags", tags=["tags"])
 _KEY = TypeAdapter(str)
 
 
-def _readable(tag: str) -> str:
-    if not tag_key(tag) or not tag.isprintable():
-        raise ValueError("A tag needs visible characters, and no invisible ones")
-    return tag.strip()
-
-
-TagInPath = Annotated[str, Path(max_length=255), AfterValidator(_readable)]
+TagInPath = Annotated[TagText, Path()]
 
 
 class TagSettings(Body):
     blocked: Flag = False
     expires_at: Time | None = None
-    parent: Annotated[str, Field(max_length=20), AfterValidator(_readable)] | None = Field(
+    parent: ParentText | None = Field(
         None, description="Tags with the same parent may stop each other's sessions."
     )
     owner: Text | None = None
     car: Text | None = None
     concurrent: Flag = Field(True, description="It may charge several cars at once.")
-    min_a: Annotated[int, Field(ge=MIN_CURRENT_A, le=80, strict=True)] | None = Field(
+    learn: Flag = Field(True, description="Forecasts may use its sessions.")
+    min_a: Annotated[int, Field(ge=MIN_CURRENT_A, le=HIGHEST_MIN_A, strict=True)] | None = Field(
         None, description="The least current that its car charges well at."
     )
     can_pause: Flag | None = Field(None, description="Its car resumes after a limit of 0 A.")
@@ -66,20 +61,39 @@ async def get_tag(tag: TagInPath, database: TheDatabase) -> TagView:
 
 
 @router.put("/{tag:path}")
-async def put_tag(tag: TagInPath, settings: TagSettings, database: TheDatabase) -> TagView:
+async def put_tag(tag: TagInPath, settings: TagSettings, records: TheRecords) -> TagView:
     """Add a tag, or replace all of its settings. Letter case does not matter."""
-    stored = Tag(
-        tag, expires_s=epoch_s(settings.expires_at), **settings.model_dump(exclude={"expires_at"})
-    )
-    await database.write(tags.put_tag, stored)
-    return _view(stored)
+    given = _as_stored(settings.model_dump()) | {"tag": tag}
+    await records.tags.merge({tag: given})
+    return _view(Tag(**given))
+
+
+@router.patch("/{tag:path}")
+async def patch_tag(
+    tag: TagInPath,
+    settings: TagSettings,
+    records: TheRecords,
+    database: TheDatabase,
+    create: Annotated[bool, Query(description="Add the tag if there is none.")] = False,
+) -> TagView:
+    """Change the settings that are named, and leave the others."""
+    if not create:
+        await get_tag(tag, database)
+    await records.tags.merge({tag: _as_stored(settings.model_dump(exclude_unset=True))})
+    return await get_tag(tag, database)
 
 
 @router.delete("/{tag:path}", status_code=HTTPStatus.NO_CONTENT)
-async def delete_tag(tag: TagInPath, database: TheDatabase) -> None:
+async def delete_tag(tag: TagInPath, records: TheRecords) -> None:
     """Its sessions stay on record."""
-    if not await database.write(tags.delete_tag, tag):
+    if not await records.tags.delete(tag):
         raise not_found("tag", tag)
+
+
+def _as_stored(settings: dict[str, Any]) -> dict[str, Any]:
+    if "expires_at" in settings:
+        settings["expires_s"] = epoch_s(settings.pop("expires_at"))
+    return settings
 
 
 def _view(tag: Tag) -> TagView:

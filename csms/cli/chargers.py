@@ -1,0 +1,186 @@
+"""Commands that show chargers, and commands that ask something of one."""
+
+import json
+import secrets
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from csms.cli.client.options import (
+    AsJson,
+    ChargerId,
+    Most,
+    Since,
+    TagId,
+    Until,
+    add_client_commands,
+    api_time,
+    stated,
+)
+from csms.cli.client.output import print_items, print_json, say
+from scheduler.errors import FusewiseError, InputError
+
+if TYPE_CHECKING:
+    from csms.cli.client.api import Api
+
+
+Connector = Annotated[int | None, typer.Option(help="If it has several.")]
+
+
+class Service(StrEnum):
+    IN = "in"
+    OUT = "out"
+
+
+def add_commands(app: typer.Typer) -> None:
+    add_client_commands(app, chargers, password, start, stop, call, frames, service, sync_list)
+
+
+def chargers(
+    api: "Api",
+    charger: Annotated[
+        str | None, typer.Argument(metavar="[CHARGER]", help="Show all that is known of it.")
+    ] = None,
+    site: str | None = None,
+    unknown: Annotated[
+        bool, typer.Option("--unknown", help="Those refused, as no site file has them.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """List the chargers: each connector's state, its limit, and why."""
+    if charger is not None:
+        print_json(api.ask("GET", "chargers", charger))
+    elif unknown:
+        keys = "id address attempts last_seen_at"
+        print_items(api.items("unknown-chargers"), keys, as_json, "No unknown charger has called.")
+    else:
+        found = api.items("chargers", site=site)
+        rows = [
+            connector | {"charger": each["id"], "site": each["site"], "link": _link(each)}
+            for each in found
+            for connector in each["connectors"]
+        ]
+        keys = "site charger connector link status session limit_a reason"
+        print_items(found if as_json else rows, keys, as_json, "There is no such charger.")
+
+
+def _link(charger: dict[str, Any]) -> str:
+    if not charger["in_service"]:
+        return "out of service"
+    return "online" if charger["online"] else "silent" if charger["connected"] else "offline"
+
+
+def password(
+    api: "Api",
+    charger: ChargerId,
+    generate: Annotated[bool, typer.Option("--generate", help="Make one, and print it.")] = False,
+    rotate: Annotated[
+        bool, typer.Option("--rotate", help="Make one, and send it to the charger.")
+    ] = False,
+) -> None:
+    """Set a charger's password, from a prompt or from standard input."""
+    if generate and rotate:
+        raise InputError("give either --generate or --rotate.")
+    if rotate:
+        answer = api.ask("POST", "chargers", charger, "password", "rotate")
+        return say(f"{charger} answered {answer['status']} to its new password.")
+    if generate:
+        secret = secrets.token_hex(16)
+    elif sys.stdin.isatty():
+        secret = typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
+    else:
+        secret = sys.stdin.readline().rstrip("\r\n").removeprefix("\ufeff")
+    api.ask("PUT", "chargers", charger, "password", json={"password": secret})
+    return say(secret if generate else f"{charger} has a new password.")
+
+
+def start(api: "Api", charger: ChargerId, tag: TagId, connector: Connector = None) -> None:
+    """Ask a charger to start a session for a tag."""
+    api.ask("POST", "chargers", charger, "start", json=stated(tag=tag, connector=connector))
+    say(f"{charger} has accepted the start.")
+
+
+def stop(api: "Api", charger: ChargerId, connector: Connector = None) -> None:
+    """Ask a charger to stop its session."""
+    api.ask("POST", "chargers", charger, "stop", json=stated(connector=connector))
+    say(f"{charger} has accepted the stop.")
+
+
+def call(
+    api: "Api",
+    charger: ChargerId,
+    action: Annotated[str, typer.Argument(metavar="ACTION", help="Such as Reset.")],
+    payload: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[PAYLOAD]...", help="JSON, @FILE, or items: KEY=TEXT, KEY:=JSON."),
+    ] = None,
+) -> None:
+    """Send any OCPP call, and print the charger's answer. Exits with 1 if it declines."""
+    answer = api.ask(
+        "POST",
+        "chargers",
+        charger,
+        "calls",
+        action,
+        content=_payload(payload or []).encode(errors="replace"),
+    )
+    print_json(answer)
+    status = str(answer.get("status", "Accepted")).strip().casefold()
+    if not status.startswith(("accepted", "rebootrequired", "scheduled", "unlocked")):
+        raise FusewiseError(f"{charger} did not accept {action}.")
+
+
+def _payload(items: list[str]) -> str:
+    """JSON is passed on as it is, for the server to check."""
+    from csms.files.text import MEGABYTE, quoted, read_text
+
+    if len(items) == 1 and items[0].startswith("@"):
+        return read_text(Path(items[0][1:]), max_bytes=MEGABYTE).content
+    if len(items) == 1 and items[0].lstrip().startswith("{"):
+        return items[0]
+    payload = {}
+    for item in items:
+        key, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"{quoted(item)} is neither KEY=TEXT nor KEY:=JSON.")
+        try:
+            payload[key.removesuffix(":")] = json.loads(value) if key.endswith(":") else value
+        except (ValueError, RecursionError):
+            raise InputError(f"the value of {quoted(key[:-1])} is not valid JSON.") from None
+    return json.dumps(payload)
+
+
+def frames(
+    api: "Api",
+    charger: ChargerId,
+    search: Annotated[str | None, typer.Argument(metavar="[TEXT]", help="To search for.")] = None,
+    kind: Annotated[str | None, typer.Option(help="in, out, link, limit or alert.")] = None,
+    since: Since = None,
+    until: Until = None,
+    most: Most = 50,
+    as_json: AsJson = False,
+) -> None:
+    """Show a charger's latest frames beside the controller's decisions, the oldest first."""
+    where = stated(q=search, kind=kind, since=api_time(since), until=api_time(until))
+    found = api.items("chargers", charger, "log", most=most, **where)
+    print_items(found[::-1], "time kind text", as_json, "Its log has nothing of that kind.")
+
+
+def service(
+    api: "Api",
+    charger: ChargerId,
+    state: Annotated[Service, typer.Argument(metavar="in|out", case_sensitive=False)],
+) -> None:
+    """Mark a switched-off charger out of service, which frees its reserve, or in again."""
+    api.ask("PUT", "chargers", charger, "service", json={"in_service": state is Service.IN})
+    words = "in service" if state is Service.IN else "out of service until it connects"
+    say(f"{charger} is {words}.")
+
+
+def sync_list(api: "Api", charger: ChargerId) -> None:
+    """Keep a charger's local list in step with the tags again, after your own SendLocalList."""
+    api.ask("POST", "chargers", charger, "local-list", "sync")
+    say(f"{charger} will be sent the tags.")

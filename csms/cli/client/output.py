@@ -1,0 +1,55 @@
+"""Prints what the server said. Chargers' and drivers' text cannot steer the terminal."""
+
+import json
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+from csms.files.text import printable
+
+
+def say(line: str) -> None:
+    encoding = sys.stdout.encoding
+    print(printable(line).encode(encoding, "replace").decode(encoding))
+
+
+def note(line: str) -> None:
+    print(printable(line), file=sys.stderr)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def print_items(items: Sequence[Any], keys: str, as_json: bool, if_none: str) -> None:
+    """A table of the `keys`, a line for each item so that it can be searched, or all as JSON."""
+    if as_json:
+        return print_json(items)
+    if not items:
+        return note(if_none)
+    from rich.cells import cell_len, set_cell_size
+
+    names = keys.split()
+    rows = [names, *([printable(_cell(key, item[key])) for key in names] for item in items)]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        say("  ".join(map(set_cell_size, row, widths)).rstrip())
+    return None
+
+
+def _cell(key: str, value: Any) -> str:
+    match value:
+        case None | []:
+            return "-"
+        case bool():
+            return "yes" if value else "no"
+        case float():
+            return f"{value:.2f}".rstrip("0").rstrip(".")
+        case list():
+            return " ".join(_cell(key, each) for each in value)
+        case str() if key == "time" or key.endswith("_at"):
+            with suppress(ValueError, OverflowError, OSError):
+                return f"{datetime.fromisoformat(value).astimezone():%Y-%m-%d %H:%M:%S}"
+    return str(value)

@@ -1,0 +1,108 @@
+"""`fusewise sessions`, `readings`, `wish` and `export`: the records."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from csms.cli.client.options import (
+    AsJson,
+    Most,
+    Output,
+    Since,
+    Until,
+    add_client_commands,
+    api_time,
+    stated,
+)
+from csms.cli.client.output import print_items
+from csms.cli.live.options import finite
+
+if TYPE_CHECKING:
+    from csms.cli.client.api import Api
+
+
+SessionId = Annotated[int, typer.Argument(metavar="SESSION")]
+Active = Annotated[bool | None, typer.Option("--active/--stopped", show_default=False)]
+Flagged = Annotated[bool | None, typer.Option("--flagged/--clean", help="Doubtful records.")]
+
+
+def _number(help: str) -> Any:
+    return typer.Option(help=help, callback=finite)
+
+
+def add_commands(app: typer.Typer) -> None:
+    add_client_commands(app, sessions, readings, wish, export)
+
+
+def sessions(
+    api: "Api",
+    site: str | None = None,
+    charger: str | None = None,
+    tag: str | None = None,
+    since: Since = None,
+    until: Until = None,
+    active: Active = None,
+    flagged: Flagged = None,
+    most: Most = 20,
+    as_json: AsJson = False,
+) -> None:
+    """List charging sessions, the latest first."""
+    where = stated(site=site, charger=charger, tag=tag, active=active, flagged=flagged)
+    found = api.items("sessions", most=most, since=api_time(since), until=api_time(until), **where)
+    keys = "id charger connector tag started_at stopped_at energy_wh limit_a cost flags"
+    print_items(found, keys, as_json, "There is no such session.")
+
+
+def readings(api: "Api", session: SessionId, as_json: AsJson = False) -> None:
+    """List a session's meter readings. --json has their signed values too."""
+    keys = "time register_wh power_w terminal_currents_a limit_a soc_percent"
+    print_items(api.items("sessions", session, "readings"), keys, as_json, "It has no readings.")
+
+
+def wish(
+    api: "Api",
+    session: SessionId,
+    departure: Annotated[str | None, typer.Option(metavar="TIME")] = None,
+    energy_kwh: Annotated[float | None, _number("The session's total.")] = None,
+    min_energy_kwh: Annotated[float | None, _number("The part that comes first.")] = None,
+    priority: Annotated[float | None, _number("A weight; others have 1.")] = None,
+    capacity_kwh: Annotated[float | None, _number("Of the battery.")] = None,
+    soc_percent: Annotated[float | None, _number("Its state of charge now.")] = None,
+    charge_now: Annotated[bool | None, typer.Option(help="Wait for no price or sun.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Tell the planner what the driver of a running session wants."""
+    wishes = stated(
+        departure=api_time(departure),
+        energy_kwh=energy_kwh,
+        min_energy_kwh=min_energy_kwh,
+        priority=priority,
+        capacity_kwh=capacity_kwh,
+        soc_percent=soc_percent,
+        charge_now=charge_now,
+    )
+    changed = api.ask("PATCH", "sessions", session, json=wishes)
+    keys = "id departure energy_kwh min_energy_kwh priority charge_now"
+    print_items([changed], keys, as_json, "")
+
+
+def export(
+    api: "Api",
+    file: Output = None,
+    site: str | None = None,
+    charger: str | None = None,
+    tag: str | None = None,
+    since: Since = None,
+    until: Until = None,
+    active: Active = None,
+    flagged: Flagged = None,
+    timezone: Annotated[str | None, typer.Option(help="Default: the site's.")] = None,
+) -> None:
+    """Write sessions as CSV, for billing."""
+    if timezone is None:
+        sites = [each for each in api.items("sites") if site in (None, each["id"])]
+        zones = {each["timezone"] for each in sites}
+        timezone = zones.pop() if len(zones) == 1 else "UTC"
+    where = stated(site=site, charger=charger, tag=tag, active=active, flagged=flagged)
+    span = stated(since=api_time(since, timezone), until=api_time(until, timezone))
+    api.download(file, "GET", "sessions.csv", timezone=timezone, **where, **span)

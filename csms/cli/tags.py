@@ -1,0 +1,117 @@
+"""`fusewise tags`: who may charge."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from csms.cli.client.options import (
+    AsJson,
+    Output,
+    TagId,
+    add_client_group,
+    api_time,
+    stated,
+)
+from csms.cli.client.output import note, print_items, print_json, say
+from csms.files.dates import DateOrder
+
+if TYPE_CHECKING:
+    from csms.cli.client.api import Api
+
+
+def add_commands(app: typer.Typer) -> None:
+    commands: dict[str, Any] = {
+        "list": list_tags,
+        "add": add,
+        "block": block,
+        "unblock": unblock,
+        "remove": remove,
+        "import": import_tags,
+        "export": export,
+    }
+    add_client_group(app, "tags", "List, add, block, import and export tags.", commands)
+
+
+def list_tags(api: "Api", as_json: AsJson = False) -> None:
+    """List the tags."""
+    keys = "tag owner car blocked expires_at parent learn"
+    print_items(api.items("tags"), keys, as_json, "There are no tags.")
+
+
+def add(
+    api: "Api",
+    tag: TagId,
+    owner: str | None = None,
+    car: str | None = None,
+    parent: Annotated[str | None, typer.Option(help="Tags of one parent stop each other.")] = None,
+    expires: Annotated[str | None, typer.Option(metavar="TIME")] = None,
+    concurrent: Annotated[bool | None, typer.Option(help="Several cars at once.")] = None,
+    learn: Annotated[bool | None, typer.Option(help="Forecasts may use its sessions.")] = None,
+) -> None:
+    """Add a tag, or change the settings that you name."""
+    settings = stated(
+        owner=owner,
+        car=car,
+        parent=parent,
+        expires_at=api_time(expires),
+        concurrent=concurrent,
+        learn=learn,
+    )
+    stored = api.ask("PATCH", "tags", tag, json=settings, params={"create": True})
+    say(f"{stored['tag']} is stored{', and still blocked' if stored['blocked'] else ''}.")
+
+
+def block(api: "Api", tag: TagId) -> None:
+    """Refuse a tag from now on, and keep its settings."""
+    api.ask("PATCH", "tags", tag, json={"blocked": True})
+    say(f"{tag} is blocked.")
+
+
+def unblock(api: "Api", tag: TagId) -> None:
+    """Lift a block."""
+    api.ask("PATCH", "tags", tag, json={"blocked": False})
+    say(f"{tag} is no longer blocked.")
+
+
+def remove(api: "Api", tag: TagId) -> None:
+    """Delete a tag. Its sessions stay; see `fusewise erase`."""
+    api.ask("DELETE", "tags", tag)
+    say(f"{tag} is removed.")
+
+
+def import_tags(
+    api: "Api",
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV with a column `tag`.")],
+    timezone: Annotated[
+        str | None, typer.Option(help="Of expiry dates. Default: the site's.")
+    ] = None,
+    date_order: Annotated[
+        DateOrder | None,
+        typer.Option(case_sensitive=False, help="How to read a date such as 01/02/2026."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add and update tags from a file: all of its rows, or none."""
+    from csms.files.tags_file import MAX_BYTES
+    from csms.files.text import read_text
+
+    text = read_text(file, max_bytes=MAX_BYTES)
+    answer = api.ask(
+        "POST",
+        "tags.csv",
+        content=text.content.encode(),
+        headers={"Content-Type": "text/csv; charset=utf-8"},
+        params={"timezone": timezone, "date_order": date_order},
+    )
+    answer["notes"] = text.notes + answer["notes"]
+    if as_json:
+        return print_json(answer)
+    for line in answer["notes"]:
+        note(line)
+    return say("{added} added, {changed} changed, {unchanged} unchanged.".format(**answer))
+
+
+def export(api: "Api", file: Output = None) -> None:
+    """Write the tags as CSV, which `import` reads back."""
+    api.download(file, "GET", "tags.csv")

@@ -1,0 +1,85 @@
+"""`fusewise backup`, `restore` and `erase`."""
+
+import os
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from csms.cli.client.options import (
+    AsJson,
+    DataDir,
+    TagId,
+    add_client_commands,
+)
+from csms.cli.client.output import print_json, say
+
+if TYPE_CHECKING:
+    from csms.cli.client.api import Api
+
+
+Database = Annotated[
+    str | None, typer.Option(metavar="URL", help="As for `serve`, if it was given there.")
+]
+
+
+def add_commands(app: typer.Typer) -> None:
+    add_client_commands(app, erase)
+    app.command()(backup)
+    app.command()(restore)
+
+
+def backup(
+    file: Annotated[
+        Path, typer.Argument(metavar="[FILE]", help="In a folder, it is named by the time.")
+    ] = Path(),
+    data_dir: DataDir = None,
+    database: Database = None,
+) -> None:
+    """Save the database and the secret key in one file. The server may be running."""
+    from csms.records.backup import Files, write_backup
+    from csms.settings import Settings
+
+    if os.path.isdir(file):  # noqa: PTH112 (it takes a forbidden folder for absent)
+        file /= time.strftime("fusewise-%Y%m%d-%H%M%S.zip")
+    write_backup(
+        Files(Settings.from_flags(data_dir=data_dir, database=database)), file, time.time()
+    )
+    say(str(file))
+
+
+def restore(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Made by `fusewise backup`.")],
+    data_dir: DataDir = None,
+    database: Database = None,
+) -> None:
+    """Put a backup in place of the records, which are set aside. Stop the server first."""
+    from csms.records.backup import Files
+    from csms.records.restore import restore_backup
+    from csms.settings import Settings
+
+    files = Files(Settings.from_flags(data_dir=data_dir, database=database))
+    done = restore_backup(files, file, time.time())
+    say(f"Restored {done.sessions:,} sessions, as of {done.made_at.astimezone():%Y-%m-%d %H:%M}.")
+    if done.replaced:
+        say(f"What was there before is in {done.replaced}.")
+    say("Repeat any block, erasure, new password or release made since then.")
+    if done.tokens:
+        say(f"These tokens work, even if they were revoked since: {', '.join(done.tokens)}.")
+
+
+def erase(
+    api: "Api",
+    tag: TagId,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Erase one driver's data for good. Their sessions stay, with no tag."""
+    if not yes:
+        typer.confirm(f"Erase {tag!r} and its readings, signed ones too?", abort=True, err=True)
+    erased = api.ask("POST", "erasures", json={"tag": tag})["erased"]
+    if as_json:
+        print_json(erased)
+    else:
+        say("Erased " + ", ".join(f"{kind}: {count:,}" for kind, count in erased.items()) + ".")
