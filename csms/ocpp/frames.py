@@ -10,6 +10,7 @@ import orjson
 
 from csms.ocpp.errors import ErrorCode
 from csms.ocpp.limits import (
+    MAX_LIST_ITEMS,
     MAX_MEMBERS,
     MAX_MENDED_BYTES,
     MAX_MESSAGE_ID_CHARS,
@@ -155,7 +156,7 @@ def _load_faulty_json(data: bytes) -> Any:
 
 
 def _check_extent(value: object) -> None:
-    level, count = [value], 0
+    level, count, list_items = [value], 0, 0
     for _ in range(MAX_NESTING + 1):
         containers = [item for item in level if type(item) is dict or type(item) is list]
         if not containers:
@@ -165,6 +166,9 @@ def _check_extent(value: object) -> None:
         count += sum(map(len, containers))
         if count > MAX_VALUES:
             raise ValueError(f"The frame holds more than {MAX_VALUES} values.")
+        list_items += sum(len(each) for each in containers if type(each) is list)
+        if list_items > MAX_LIST_ITEMS:
+            raise ValueError(f"The frame's lists hold more than {MAX_LIST_ITEMS} items in all.")
         level = []
         for container in containers:
             level.extend(container.values() if isinstance(container, dict) else container)

@@ -5,11 +5,13 @@ MAX_FRAME_BYTES = 2 * 1024 * 1024
 MAX_MENDED_BYTES = 256 * 1024
 """Faulty JSON up to this size is mended where its meaning is clear."""
 MAX_NESTING = 64
-"""A frame past this limit, or either of the next two, gets a CALLERROR."""
+"""A frame past this limit, or any of the next three, gets a CALLERROR."""
 MAX_VALUES = 150_000
 """In one frame: about as many as the largest frame holds of real meter values."""
 MAX_MEMBERS = 10_000
 """In one list or object: a week of readings at one a minute."""
+MAX_LIST_ITEMS = 25_000
+"""In all the lists of one frame. Each may be a sample, the costliest thing to read."""
 MAX_MESSAGE_ID_CHARS = 256
 """OCPP-J allows 36. A frame with a longer id than this is ignored."""
 MAX_IDENTITY_CHARS = 255

@@ -70,6 +70,10 @@ class Client:
     async def put(self, path, **body):
         (await self.api.put(path, json=body)).raise_for_status()
 
+    async def call(self, charger, action, **payload):
+        """The HTTP response to an operator's call."""
+        return await self.api.post(f"/chargers/{charger}/calls/{action}", json=payload)
+
     async def sessions(self, **params):
         return (await self.get("/sessions", **params))["items"]
 

@@ -13,8 +13,9 @@ KINDS = {
     "rotated": {"phases": ["L2", "L3", "L1"]},
     "twin": {"connectors": 2},
     "dc": {"max_kw": 50},
+    "no-card": {"auto_start_tag": "FREE"},
 }
-STOCK = {"three-phase": 40, "twin": 8}
+STOCK = {"three-phase": 40, "twin": 8, "no-card": 4}
 
 
 @pytest.fixture(scope="module")

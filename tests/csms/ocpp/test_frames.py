@@ -1,7 +1,7 @@
 import pytest
 
 from csms.ocpp.frames import Call, CallError, CallResult, Malformed, encode, parse
-from csms.ocpp.limits import MAX_MEMBERS, MAX_NESTING, MAX_VALUES, Allowance
+from csms.ocpp.limits import MAX_LIST_ITEMS, MAX_MEMBERS, MAX_NESTING, MAX_VALUES, Allowance
 
 
 @pytest.mark.parametrize(
@@ -84,6 +84,7 @@ def test_deep_nesting_is_refused_with_the_limit(depth):
     [
         ([0] * (MAX_MEMBERS + 1), f"more than {MAX_MEMBERS} members"),
         ([[0] * 1000] * (MAX_VALUES // 1000), f"more than {MAX_VALUES} values"),
+        ([[{}] * MAX_MEMBERS] * 3, f"more than {MAX_LIST_ITEMS} items"),
     ],
 )
 def test_too_many_values_are_refused_with_the_limit(data, cause):
