@@ -22,6 +22,7 @@ from csms.central.handlers.transactions import Transactions
 from csms.central.local_lists import LocalLists
 from csms.central.routing import routing_table
 from csms.central.site_files import SiteFiles
+from csms.energy.services import energy_services
 from csms.events.bus import EventBus
 from csms.ocpp.listener import Listener
 from csms.ocpp.tls import load_authority, server_context
@@ -81,7 +82,7 @@ async def running(
         given = settings.api_token
         token = given.get_secret_value() if given else folder.secret(TOKEN_FILE)
         errands = Errands()
-        parts = await _open_parts(stack, folder, settings, token, errands, clock)
+        parts = await _open_parts(stack, folder, settings, token, site_files, errands, clock)
         await parts.fleet.apply(loaded)
 
         listener = _listener(parts, Signing(authority, errands), errands)
@@ -111,9 +112,11 @@ async def _open_parts(
     folder: DataFolder,
     settings: Settings,
     token: str,
+    site_files: SiteFiles,
     errands: Errands,
     clock: Callable[[], float],
 ) -> Parts:
+    """They close in the reverse order, so each outlasts those that use it."""
     bus = EventBus(clock)
     if settings.redis:
         from csms.events.redis_publisher import publishing_to_redis
@@ -125,7 +128,11 @@ async def _open_parts(
     journal = Journal(database)
     stack.push_async_callback(_last_flush, journal)
     await stack.enter_async_context(in_background("storing readings", journal.run))
-    fleet = Fleet(database, journal, bus, clock)
+    mqtt = settings.mqtt.get_secret_value() if settings.mqtt else None
+    energy = await stack.enter_async_context(
+        energy_services(database, journal, bus, clock, mqtt, site_files.folders)
+    )
+    fleet = Fleet(database, journal, bus, clock, energy.accompany)
     stack.push_async_callback(fleet.close)
     stack.push_async_callback(errands.close)
     local_lists = LocalLists(fleet, database, errands)
@@ -135,10 +142,11 @@ async def _open_parts(
         open_records(settings, folder, token, database, journal, fleet, bus, clock)
     )
     records.tags.on_change(local_lists.tags_changed)
+    records.tags.on_opt_out(energy.forget)
     records.erasure.add("frames", partial(forgetting.erase_frames, fleet))
     records.erasure.add("reservations", partial(forgetting.erase_reservations, fleet, journal))
     records.retention.add_log(partial(forgetting.prune_logs, fleet))
-    return Parts(fleet, database, journal, passwords, local_lists, records, bus, clock)
+    return Parts(fleet, database, journal, passwords, local_lists, records, energy, bus, clock)
 
 
 def _listener(parts: Parts, signing: Signing, errands: Errands) -> Listener:

@@ -14,6 +14,7 @@ from csms.api.problems import DOCUMENTED, add_problem_handlers
 from csms.api.routes import (
     calls,
     chargers,
+    energy,
     logs,
     planning,
     sessions,
@@ -33,6 +34,7 @@ ROUTERS = (
     sessions.router,
     tags.router,
     planning.router,
+    energy.router,
     tokens.router,
     upkeep.router,
 )

@@ -11,6 +11,7 @@ from csms.central.charger import Charger
 from csms.central.fleet import Fleet
 from csms.central.live_site import LiveSite
 from csms.central.local_lists import LocalLists
+from csms.energy.services import Energy
 from csms.events.bus import EventBus
 from csms.records.service import Records
 from csms.store.database import Database
@@ -26,6 +27,7 @@ class Parts:
     passwords: Passwords
     local_lists: LocalLists
     records: Records
+    energy: Energy
     bus: EventBus
     clock: Callable[[], float]
 
@@ -43,6 +45,7 @@ TheJournal = Annotated[Journal, _part("journal")]
 ThePasswords = Annotated[Passwords, _part("passwords")]
 TheLocalLists = Annotated[LocalLists, _part("local_lists")]
 TheRecords = Annotated[Records, _part("records")]
+TheEnergy = Annotated[Energy, _part("energy")]
 TheClock = Annotated[Callable[[], float], _part("clock")]
 
 

@@ -45,6 +45,17 @@ class Charger:
         wiring = self.site.site.chargers.get(self.id)
         return wiring.auto_start_tag if wiring else None
 
+    @property
+    def is_a_meter(self) -> bool:
+        """Its readings at the inlet are a circuit's."""
+        return any(meter.charger == self.id for meter in self.site.site.meters.values())
+
+    def limit_a(self, outlet: Outlet, now: float) -> float | None:
+        """The limit that it has confirmed there."""
+        if outlet.wiring is None:
+            return None
+        return self.site.runner.controller.connector_view(outlet.wiring.id, now).limit_a
+
     async def ask(self, action: str, payload: Payload) -> Payload:
         """For the server's own calls that can change no limit. Raises as `Connection.call`."""
         if self.connection is None:
@@ -117,12 +128,14 @@ class Charger:
         if wiring := self._wiring(session.connector):
             traits = self.traits.get(session.connector, Traits())
             controller = self.site.runner.controller
-            controller.started(wiring.id, str(session.id), now, _needs_of(session), traits)
+            needs, driver = self.site.companion.expect(session, _needs_of(session))
+            controller.started(wiring.id, str(session.id), now, needs, traits, driver)
             self.site.runner.poke()
 
     def tell_needs(self, session: Session, now: float) -> None:
         if session.active and (wiring := self._wiring(session.connector)):
-            self.site.runner.controller.set_needs(wiring.id, _needs_of(session), now)
+            needs, _ = self.site.companion.expect(session, _needs_of(session))
+            self.site.runner.controller.set_needs(wiring.id, needs, now)
             self.site.runner.poke()
 
     def tell_reading(
@@ -134,9 +147,10 @@ class Charger:
         runner = self.site.runner
         currents_a = fresh.currents_a
         if currents_a is None and fresh.power_w is not None:
-            limit_a = runner.controller.connector_view(wiring.id, now).limit_a
+            limit_a = self.limit_a(outlet, now)
             currents_a = currents_from_power(wiring, fresh.power_w, fresh.voltage_v, limit_a)
-        runner.controller.reading(wiring.id, Reading(currents_a, energy_wh), now)
+        soc = None if fresh.soc_percent is None else fresh.soc_percent / 100
+        runner.controller.reading(wiring.id, Reading(currents_a, energy_wh, soc), now)
         runner.poke()
 
     def tell_stopped(self, number: int | None, now: float, age_s: float = 0.0) -> None:
@@ -168,4 +182,12 @@ class Charger:
 
 
 def _needs_of(session: Session) -> Needs:
-    return Needs(session.departure_s, session.wanted_kwh, session.min_kwh, session.priority)
+    return Needs(
+        session.departure_s,
+        session.wanted_kwh,
+        session.min_kwh,
+        session.priority,
+        session.charge_now,
+        session.capacity_kwh,
+        session.arrival_soc,
+    )

@@ -1,7 +1,7 @@
 """The sites that the server runs, and their chargers."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack
 
 import sqlalchemy as sa
@@ -11,7 +11,7 @@ from csms.central.background import in_background
 from csms.central.book import Book
 from csms.central.charger import Charger
 from csms.central.facts import Facts
-from csms.central.live_site import LiveSite
+from csms.central.live_site import Companion, LiveSite
 from csms.central.logbook import Logbook
 from csms.central.strangers import Strangers
 from csms.events.bus import EventBus
@@ -29,12 +29,18 @@ Resumed = dict[str, list[tuple[Session, Tag | None]]]
 
 class Fleet:
     def __init__(
-        self, database: Database, journal: Journal, bus: EventBus, clock: Callable[[], float]
+        self,
+        database: Database,
+        journal: Journal,
+        bus: EventBus,
+        clock: Callable[[], float],
+        accompany: Callable[[LiveSite, Mapping[str, Charger]], Awaitable[Companion]],
     ) -> None:
         self._database = database
         self._journal = journal
         self._bus = bus
         self.clock = clock
+        self._accompany = accompany
         self._tasks: dict[str, AsyncExitStack] = {}
         self._changing = asyncio.Lock()
         self.sites: dict[str, LiveSite] = {}
@@ -74,7 +80,9 @@ class Fleet:
 
     async def _restore(self, site: Site) -> LiveSite:
         saved = await self._database.read(load_ledger, site.id)
-        return LiveSite(site, saved, self._database, self._bus, self.logbook, self.clock)
+        live = LiveSite(site, saved, self._database, self._bus, self.logbook, self.clock)
+        live.companion = await self._accompany(live, self.chargers)
+        return live
 
     def _drop_chargers(self, staying: set[str]) -> None:
         for id in self.chargers.keys() - staying:
@@ -98,6 +106,7 @@ class Fleet:
         self._tasks[id] = tasks = AsyncExitStack()
         await tasks.enter_async_context(in_background(f"steering of {id}", live.runner.run))
         await tasks.enter_async_context(in_background(f"reports of {id}", live.report))
+        await tasks.enter_async_context(in_background(f"energy of {id}", live.companion.run))
 
     async def _stop(self, id: str) -> None:
         del self.sites[id]

@@ -2,10 +2,10 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from csms.central.logbook import Logbook
 from csms.events.bus import EventBus, EventType
@@ -13,7 +13,8 @@ from csms.steering.messages import LimitChange
 from csms.steering.runner import SiteRunner
 from csms.store.database import Database
 from csms.store.ledger import save_ledger
-from scheduler.control.messages import Alert
+from csms.store.sessions import Session
+from scheduler.control.messages import Alert, Driver, Needs
 from scheduler.site.model import Site
 
 log = logging.getLogger(__name__)
@@ -21,7 +22,29 @@ log = logging.getLogger(__name__)
 REPORT_S = 1
 
 
+class Companion(Protocol):
+    """What a site has beyond its fuses: prices, feeds, bookings and history. None of it blocks."""
+
+    async def run(self) -> None:
+        """Until cancelled."""
+
+    def reloaded(self) -> None:
+        """The site and its controller are new."""
+
+    def expect(self, session: Session, stated: Needs) -> tuple[Needs, Driver]:
+        """What to plan for, given what the driver has stated."""
+
+    def ended(self, session: Session) -> None:
+        """Called again whenever its record changes."""
+
+    def take_inlet(self, charger: str, currents_a: Sequence[float | None]) -> None:
+        """A fresh reading from a charger that serves as a circuit's meter."""
+
+
 class LiveSite:
+    companion: Companion
+    """Set by the fleet before anything else happens, since it needs the site."""
+
     def __init__(
         self,
         site: Site,
@@ -48,6 +71,7 @@ class LiveSite:
     def reload(self, site: Site) -> None:
         self.runner.reload(site)
         self.site = site
+        self.companion.reloaded()
 
     async def save(self) -> None:
         """Store all that steering knows, without waiting for its next raise."""

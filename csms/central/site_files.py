@@ -27,11 +27,16 @@ class SiteFiles:
         self._paths = [Path(source) for source in sources if not isinstance(source, Site)]
         self._loaded: Fingerprint | None = None
         self._asked = asyncio.Event()
+        self.folders: dict[str, Path] = {}
+        """Where each site's file is, since the paths in it are relative to that."""
 
     async def load(self) -> list[Site]:
         """Raises `InputError`."""
         self._loaded = await asyncio.to_thread(self._fingerprint)
-        return [*self._fixed, *await asyncio.to_thread(load_sites, self._paths)]
+        paths = await asyncio.to_thread(site_paths, self._paths) if self._paths else []
+        loaded = await asyncio.to_thread(load_sites, paths)
+        self.folders |= {site.id: path.parent for site, path in zip(loaded, paths, strict=True)}
+        return [*self._fixed, *loaded]
 
     def ask_reload(self) -> None:
         self._asked.set()

@@ -32,6 +32,10 @@ class SessionView(BaseModel):
     energy_kwh: float | None = Field(description="What the driver wants in all.")
     min_energy_kwh: float | None
     priority: float
+    charge_now: bool
+    capacity_kwh: float | None
+    cost: float | None
+    currency: str | None
     limit_a: float | None = Field(None, description="The limit that the charger has confirmed.")
     reason: str | None = None
     currents_a: GridCurrents | None = Field(None, description="On grid phases L1, L2 and L3.")
@@ -76,6 +80,10 @@ def session_view(session: Session, charger: Charger | None, now: float) -> Sessi
         energy_kwh=session.wanted_kwh,
         min_energy_kwh=session.min_kwh,
         priority=session.priority,
+        charge_now=session.charge_now,
+        capacity_kwh=session.capacity_kwh,
+        cost=session.cost,
+        currency=session.currency,
     )
     if charger and session.active and session.connector:
         _add_live_state(view, charger, session.connector, now)
@@ -94,6 +102,8 @@ def charger_facts(charger: Charger) -> ChargerFacts:
 
 
 def publish_session(type: EventType, session: Session, charger: Charger, now: float) -> None:
+    if not session.active:
+        charger.site.companion.ended(session)
     if charger.site.bus.has_listeners:
         charger.site.publish(type, session_view(session, charger, now).model_dump(mode="json"))
 

@@ -26,6 +26,7 @@ MeterAmps = Annotated[float, Field(ge=-100_000, le=100_000, strict=True)]
 class SiteSummary(BaseModel):
     id: str
     name: str
+    timezone: str
     strategy: str
     chargers: int
     connected: int
@@ -65,6 +66,7 @@ async def list_sites(fleet: TheFleet, paging: Paging, clock: TheClock) -> Page[S
         return SiteSummary(
             id=live.site.id,
             name=live.site.title,
+            timezone=live.site.timezone,
             strategy=live.site.control.strategy,
             chargers=len(chargers),
             connected=sum(charger.connection is not None for charger in chargers),

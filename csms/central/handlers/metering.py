@@ -29,18 +29,22 @@ class Metering:
         number = (named.connector or 0) if named else _connector_of(charger, message)
         outlet = charger.outlet(number)
         outlet.reports_itself |= message.connector_id == number
-        measurements = measurements_of(message, outlet)
+        # A one-phase charger may measure all three phases of the house.
+        is_house = not (message.connector_id or message.transaction_id) and charger.is_a_meter
+        measurements = measurements_of(message, None if is_house else outlet)
         if not measurements:
             return {}
         newest = measurements[-1]
         is_fresh = charger.is_fresh(newest.timestamp, now)
 
+        limit_a = charger.limit_a(outlet, now) if is_fresh else None
         rows, session = [], None
         for measured in measurements:
             session = named or _session_of(charger, number, message, measured)
             if session:
                 charger.book.count(session, measured, now)
-            rows.append(stored_reading(charger, session, message, measured, now))
+            held_to_a = limit_a if measured is newest and session and session.active else None
+            rows.append(stored_reading(charger, session, message, measured, now, held_to_a))
         if is_fresh and newest.context != CLOSING:
             _steer_by(charger, number, session, _merged(measurements), now)
         if session:
@@ -71,6 +75,7 @@ def stored_reading(
     message: MeterValues | StopTransaction,
     measured: Measurement,
     now: float,
+    limit_a: float | None = None,
 ) -> StoredReading:
     l1_a, l2_a, l3_a, *_ = (*(measured.currents_a or ()), *_UNMEASURED)
     return StoredReading(
@@ -87,6 +92,7 @@ def stored_reading(
         l3_a,
         measured.soc_percent,
         orjson.dumps(measured.signed).decode() if measured.signed else None,
+        limit_a,
     )
 
 
@@ -130,6 +136,9 @@ def _merged(measurements: list[Measurement]) -> Measurement:
 def _steer_by(
     charger: Charger, number: int, session: Session | None, fresh: Measurement, now: float
 ) -> None:
+    if fresh.at_inlet and charger.is_a_meter:
+        charger.site.companion.take_inlet(charger.id, fresh.currents_a or ())
+        return
     outlet = charger.outlet(number)
     if session is None:
         # With no session we know of, this is a car all the same, unless it measures the house.
