@@ -167,7 +167,9 @@ class Round:
             present_a=car.target_a or 0,
             tried_a=expectation.tried_a if car.traits.can_vary and not car.naps else 0,
             excess_a=_excess_a(outlet, car) if is_own else None,
-            margin_a=0 if is_measured else outlet.control.margin_a,
+            margin_a=expectation.excess_a.get(car.limit_a, 0)
+            if is_measured
+            else outlet.control.margin_a,
             prepaid_a=standing_a(outlet),
             expected_a=partial(expectation.expected_a, now=self._now),
         )

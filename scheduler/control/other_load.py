@@ -10,9 +10,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from scheduler.control.expectation import NOISE_A
+from scheduler.control.messages import Presence
 from scheduler.control.outlet import Outlet
 from scheduler.site.grid import Currents
 
+LONGEST_DELAY_S = 30
+"""The oldest that a meter's reading is taken to be when it arrives."""
 RAMP_S = 20
 """The longest that a measured car took to follow a raise."""
 
@@ -20,10 +24,8 @@ RAMP_S = 20
 class Draw(NamedTuple):
     """What the chargers behind a meter draw together, by grid phase."""
 
-    least_a: list[float]
-    most_a: list[float]
-    is_partial: bool
-    """A car that is not measured is missing from both."""
+    least_a: Currents
+    most_a: Currents
 
 
 @dataclass(slots=True)
@@ -41,6 +43,7 @@ class OtherLoad:
     net_a: float = 0
     """Summed over the phases, and negative during export. It may not guard a fuse."""
     meter_a: Currents = (0, 0, 0)
+    _earlier: Draw | None = None
     _falls_to_a: Currents = (0, 0, 0)
     _falls_s: float = math.inf
 
@@ -53,14 +56,12 @@ class OtherLoad:
         return min(self._falls_s, self.stale_from_s)
 
     def see(self, meter_a: Currents, now: float) -> None:
-        draw = draw_of(self.outlets, now)
+        draw = self._draw_when_read(meter_a, now)
         least_a, most_a = _less(meter_a, draw.most_a), _less(meter_a, draw.least_a)
-        before_a = self.amps or self.declared_a
-        net_a = self.net_a if self.amps else math.inf
-        self.net_a = max(
-            sum(meter_a) - sum(draw.most_a), min(net_a, sum(meter_a) - sum(draw.least_a))
-        )
-        self.amps = _each(max, least_a, _each(min, before_a, _less(meter_a, [0, 0, 0])))
+        net_a = min(self.net_a if self.amps else math.inf, sum(meter_a) - sum(draw.least_a))
+        self.net_a = max(net_a, sum(meter_a) - sum(draw.most_a))
+        before_a = _each(min, self.amps or self.declared_a, _less(meter_a, (0, 0, 0)))
+        self.amps = _each(max, least_a, before_a)
         self.meter_a, self.read_s = meter_a, now
         if self._falls_s < math.inf:
             self._falls_to_a = _each(max, self._falls_to_a, most_a)
@@ -69,59 +70,65 @@ class OtherLoad:
 
     def tick(self, now: float) -> None:
         if now >= self.stale_from_s:
-            self.amps, self._falls_s = None, math.inf
+            self.amps, self._earlier, self._falls_s = None, None, math.inf
         elif now >= self._falls_s and self.amps:
-            draw = draw_of(self.outlets, now)
-            to_a = _each(max, self._falls_to_a, _less(self.meter_a, draw.least_a))
-            if draw.is_partial:
-                # An unmeasured car's own current comes back as other load; halving damps that loop.
-                to_a = _each(lambda to, amps: (to + amps) / 2, to_a, self.amps)
-            self.amps, self._falls_s = _each(min, self.amps, to_a), math.inf
+            most_a = _less(self.meter_a, draw_of(self.outlets, now).least_a)
+            self.amps = _each(min, self.amps, _each(max, self._falls_to_a, most_a))
+            self._falls_s = math.inf
+
+    def _draw_when_read(self, meter_a: Currents, now: float) -> Draw:
+        """A reading carries no time, and may have been taken at any moment since the last one."""
+        draw, earlier = draw_of(self.outlets, now), self._earlier
+        self._earlier = draw
+        if earlier is None or now - self.read_s > LONGEST_DELAY_S:
+            since_s = now - min(self.stale_s, LONGEST_DELAY_S) - self.interval_s
+            steady = (o for o in self.outlets if o.car and o.car.raised_s <= since_s)
+            return Draw(draw_of(steady, now).least_a, draw.most_a)
+        # What the cars drew before cannot explain a reading that has gone up since.
+        phases = zip(meter_a, self.meter_a, draw.most_a, earlier.most_a, strict=True)
+        l1, l2, l3 = (a if new > old + NOISE_A else max(a, b) for new, old, a, b in phases)
+        return Draw(_each(min, draw.least_a, earlier.least_a), (l1, l2, l3))
 
 
 def draw_of(outlets: Iterable[Outlet], now: float) -> Draw:
-    least_a, most_a, is_partial = [0.0] * 3, [0.0] * 3, False
+    least_a, most_a = [0.0] * 3, [0.0] * 3
     for outlet in outlets:
-        if outlet.car is None:
-            continue
-        for phases, span in zip(outlet.connector.terminals, _ranges_a(outlet, now), strict=True):
-            if span is None:
-                is_partial = True
-                continue
+        for phases, span in zip(outlet.connector.terminals, _ranges_a(outlet, now), strict=False):
             for phase in phases:
                 least_a[phase] += span[0]
                 most_a[phase] += span[1]
-    return Draw(least_a, most_a, is_partial)
+    return Draw((least_a[0], least_a[1], least_a[2]), (most_a[0], most_a[1], most_a[2]))
 
 
-def _ranges_a(outlet: Outlet, now: float) -> list[tuple[float, float] | None]:
-    """The least and most on each terminal, or `None` where nothing is known."""
-    car, control, count = outlet.car, outlet.control, len(outlet.connector.terminals)
+def _ranges_a(outlet: Outlet, now: float) -> list[tuple[float, float]]:
+    """The least and most on each terminal.
+
+    Only a measured current can lower the other load. But the limit of an unmeasured car that we
+    steer must be able to explain a rise, or we would cut that car for its own current.
+    """
+    car, control = outlet.car, outlet.control
     if car is None or not (outlet.allowed_a or outlet.trust.excess_a):
-        return [(0, 0)] * count
+        return []
     sent = outlet.car_slot.in_flight
     sent_a = sent.schedule.first_a if sent else car.limit_a
+    highest_a = max(car.limit_a, sent_a)
+    may_draw = not outlet.is_reserved and outlet.presence is not Presence.RESTING
+    currents_a = outlet.fresh_currents_a(now) or [None] * len(outlet.connector.terminals)
     ramp_ends_s = car.raised_s + max(control.settle_s, min(control.warm_up_s, RAMP_S))
-    if (currents_a := outlet.fresh_currents_a(now)) is None:
-        is_first_due = now < ramp_ends_s + control.meter_interval_s or sent_a > car.limit_a
-        return [
-            (0, max(car.limit_a, sent_a)) if is_first_due and outlet.link.is_online else None
-        ] * count
     may_fall = sent_a < car.limit_a or outlet.read_s < car.changed_s + control.settle_s
     may_rise = sent_a > car.limit_a or outlet.read_s < ramp_ends_s
-    used = car.expectation.terminals or range(count)
-    return [
-        None
-        if amps is None
-        else (
-            min(amps, car.limit_a, sent_a) if may_fall else amps,
-            max(amps, car.limit_a, sent_a) if may_rise and terminal in used else amps,
-        )
-        for terminal, amps in enumerate(currents_a)
-    ]
+    ranges_a: list[tuple[float, float]] = []
+    for terminal, amps in enumerate(currents_a):
+        is_used = terminal in (car.expectation.terminals or (terminal,))
+        if amps is None:
+            ranges_a.append((0, outlet.allowed_a * (may_draw and is_used)))
+        else:
+            least_a = min(amps, car.limit_a, sent_a) if may_fall else amps
+            ranges_a.append((least_a, max(amps, highest_a) if may_rise and is_used else amps))
+    return ranges_a
 
 
-def _less(meter_a: Currents, chargers_a: list[float]) -> Currents:
+def _less(meter_a: Currents, chargers_a: Currents) -> Currents:
     """Export never enlarges a fuse, so other load stops at zero."""
     return _each(lambda meter, draw: max(0.0, meter - draw), meter_a, chargers_a)
 

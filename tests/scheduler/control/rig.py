@@ -29,6 +29,7 @@ class Car:
     min_a: float = 6
     over_a: float = 0
     obeys: bool = True
+    is_measured: bool = True
     wh: float = 0
 
     def draw_a(self, limit_a):
@@ -145,7 +146,7 @@ class Rig:
             self.controller.heard(name, self.now)
             if car := self.cars.get(name):
                 car.wh += sum(self._terminals_a(name)) * 230 * interval_s / 3600
-                reading = Reading(self._terminals_a(name), car.wh)
+                reading = Reading(self._terminals_a(name) if car.is_measured else None, car.wh)
                 self.controller.reading(ConnectorId(name), reading, self.now)
         if self.building_a is not None:
             self.controller.meter_reading("grid", self.grid_a(), self.now)

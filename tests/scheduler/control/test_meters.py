@@ -68,3 +68,33 @@ def test_a_right_rotation_is_not_reported():
     rig.unplug("B")
     rig.run(300)
     assert rig.raised("wiring") == []
+
+
+def test_a_meter_whose_readings_come_late_causes_no_overload_and_no_oscillation():
+    control = {"meter_interval_s": 1, "settle_s": 1, "warm_up_s": 2}
+    rig = Rig(
+        site(40, main={"other_load_a": 20}, meters={"grid": {"circuit": "main"}}, control=control)
+    )
+    rig.plug("A")
+    rig.plug("B")
+    totals_a = []
+    for building_a in [5] * 20 + [18] * 20:
+        late_a = tuple(amps + building_a for amps in rig.grid_a())
+        rig.run(3)
+        rig.controller.meter_reading("grid", late_a, rig.now)
+        rig.run(1)
+        totals_a.append(rig.grid_a()[0])
+    assert totals_a[:20] == sorted(totals_a[:20])
+    assert (totals_a[19], set(totals_a[20:])) == (35, {22})
+
+
+def test_a_car_that_reports_no_current_is_not_cut_for_its_own_draw():
+    rig = Rig(site(40, main={"other_load_a": 26}, meters={"grid": {"circuit": "main"}}))
+    rig.building_a = (10, 10, 10)
+    rig.run(30)
+    rig.plug("A", Car(is_measured=False))
+    rig.run(300)
+    assert {command.schedule.first_a for _, _, command in rig.sent if command.session} == {29}
+    rig.building_a = (20, 20, 20)
+    rig.run(10)
+    assert rig.run(300) <= 40
