@@ -6,7 +6,7 @@ from fastapi import Depends, FastAPI
 from fastapi.security import HTTPBearer
 
 from csms.api.problems import DOCUMENTED
-from csms.pages import assets, links, login, references, stream
+from csms.pages import assets, driver, links, login, references, stream
 from csms.pages.browser import BrowserRules
 
 
@@ -15,7 +15,7 @@ def add_pages(app: FastAPI, ocpp_url: str) -> Callable[[], None]:
     app.state.streams = streams = stream.Streams(app.state.parts.bus)
     app.state.ocpp_url = ocpp_url
     app.add_middleware(BrowserRules)
-    for router in (assets.router, login.router):
+    for router in (assets.router, login.router, driver.router):
         app.include_router(router)
     names_the_token = [Depends(HTTPBearer(auto_error=False))]
     for router in (stream.router, references.router, links.router):

@@ -1,4 +1,4 @@
-"""The pages' files, and the chart library from the package that ships it."""
+"""Serves the pages' files, compressed, and with a policy that keeps them to this server."""
 
 import asyncio
 import gzip
@@ -6,14 +6,12 @@ import hashlib
 from dataclasses import dataclass
 from functools import cache
 from http import HTTPStatus
-from importlib.metadata import distribution
 from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
 
 from csms.api.problems import not_found
-
-STATIC = Path(__file__).with_name("static")
+from csms.pages.files import STATIC, plotly_path
 
 # Not from `mimetypes`: on Windows the registry can make modules text/plain, and browsers refuse.
 _TYPES = {
@@ -30,10 +28,6 @@ _POLICY = (
 )
 
 router = APIRouter(include_in_schema=False)
-
-
-def plotly_path() -> Path:
-    return Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
 
 
 @dataclass(frozen=True, slots=True)

@@ -32,7 +32,7 @@ const plain = (text) => text.replace(/[&<>%]/g, (character) => `&#${character.ch
 const PATTERNS = ["", "/", ".", "\\", "x", "-", "|"];
 
 function trace(series, index) {
-  const { name, x, y, unit, tone, dash, area, stack, isLower, isSloped, digits = 1 } = series;
+  const { name, x, y, unit, tone, dash, area, stack, isLower, digits = 1 } = series;
   const shape = area === "hatched" ? "/" : stack ? PATTERNS[index % PATTERNS.length] : "";
   const fillcolor = colour(tone, stack ? 0.4 : area === "hatched" ? 0.07 : 0.16);
   const isAlone = y.filter((value) => value !== null).length === 1;
@@ -43,7 +43,7 @@ function trace(series, index) {
     yaxis: isLower ? "y2" : "y",
     mode: isAlone ? "markers" : "lines",
     marker: { color: colour(tone) },
-    line: { color: colour(tone), width: stack ? 0.5 : 1.6, dash, shape: isSloped ? "linear" : "hv" },
+    line: { color: colour(tone), width: stack ? 0.5 : 1.6, dash, shape: "hv" },
     hovertemplate: `%{y:.${digits}f} ${plain(unit)}`,
     ...(stack ? { stackgroup: stack } : { fill: area ? "tozeroy" : "none" }),
     fillcolor,
@@ -51,7 +51,7 @@ function trace(series, index) {
   };
 }
 
-function layout({ series, unit, lowerUnit, now, range, top, hasLegend = true }) {
+function layout({ series, unit, lowerUnit, now, range, scale }) {
   const hasLower = series.some((each) => each.isLower);
   const axis = { gridcolor: colour("line"), zeroline: false, fixedrange: true, automargin: true };
   const values = (text) => ({
@@ -66,7 +66,7 @@ function layout({ series, unit, lowerUnit, now, range, top, hasLegend = true }) 
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("muted") },
-    showlegend: hasLegend,
+    showlegend: true,
     legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal" },
     hovermode: "x unified",
     hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"), font: { color: colour("text") } },
@@ -90,7 +90,7 @@ function layout({ series, unit, lowerUnit, now, range, top, hasLegend = true }) 
       spikedash: "solid",
       spikecolor: colour("edge"),
     },
-    yaxis: { ...values(unit), domain: [hasLower ? 0.3 : 0, 1], range: top && [0, top] },
+    yaxis: { ...values(unit), domain: [hasLower ? 0.3 : 0, 1], range: scale },
     ...(hasLower && { yaxis2: { ...values(lowerUnit), domain: [0, 0.21], nticks: 3 } }),
     shapes: now ? [{ type: "line", x0: now, x1: now, y0: 0, y1: 1, yref: "paper", line: nowLine }] : [],
     annotations: now

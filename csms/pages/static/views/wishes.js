@@ -29,7 +29,8 @@ const WAYS = {
     wishes({ size, now, least, wanted }, session) {
       const total = (percent) =>
         tenths((session.delivered_kwh ?? 0) + (size * Math.max(0, percent - now)) / 100 / EFFICIENCY);
-      return { capacity_kwh: size, energy_kwh: total(wanted), min_energy_kwh: least === null ? null : total(least) };
+      const energies = { energy_kwh: total(wanted), min_energy_kwh: least === null ? null : total(least) };
+      return { capacity_kwh: size, soc_percent: now, ...energies };
     },
   },
 };

@@ -1,0 +1,164 @@
+"""All that a driver is shown. Fields are chosen one by one, so that nothing of others slips in."""
+
+import math
+from datetime import datetime
+
+from pydantic import BaseModel
+
+from csms.central.charger import Charger
+from csms.central.fleet import Fleet
+from csms.central.views import moment, session_view
+from csms.energy.plan_ahead import PlanAhead
+from csms.store.sessions import Session
+from csms.store.tags import Tag
+
+_LONGEST_OCPP_TAG = 20
+_SESSION_FIELDS = {
+    "id",
+    "departure",
+    "energy_kwh",
+    "min_energy_kwh",
+    "limit_a",
+    "reason",
+    "soc_percent",
+}
+
+
+class FreeConnector(BaseModel):
+    charger: str
+    connector: int
+    name: str
+    has_car: bool
+
+
+class OwnPlan(BaseModel):
+    """The lists are by slot, until the departure."""
+
+    start: datetime
+    slot_s: int
+    departure: datetime
+    departure_is_stated: bool
+    expected_kwh: float
+    expected_cost: float | None
+    currency: str
+    power_kw: list[float]
+    prices: list[float | None]
+
+
+class Visit(BaseModel):
+    charger: str
+    started_at: datetime | None
+    stopped_at: datetime | None
+    delivered_kwh: float | None
+    cost: float | None
+    currency: str | None
+
+
+class RunningVisit(Visit):
+    id: int
+    departure: datetime | None
+    energy_kwh: float | None
+    min_energy_kwh: float | None
+    capacity_kwh: float | None
+    charge_now: bool
+    limit_a: float | None
+    reason: str | None
+    power_kw: float | None
+    soc_percent: float | None
+    plan: OwnPlan | None
+
+
+class DriverState(BaseModel):
+    name: str
+    refusal: str | None
+    connectors: list[FreeConnector]
+    sessions: list[RunningVisit]
+    earlier: list[Visit]
+
+
+def refusal_of(tag: Tag, now: float) -> str | None:
+    """Why this driver may not start from the page, even at a site that lets any card charge."""
+    if tag.blocked:
+        return "Your card is blocked. Ask the site's operator."
+    if tag.expires_s is not None and tag.expires_s <= now:
+        return "Your card has expired. Ask the site's operator."
+    if len(tag.tag) > _LONGEST_OCPP_TAG:
+        return "This card can start a session only when it is held to the charger."
+    return None
+
+
+def free_connectors(fleet: Fleet) -> list[FreeConnector]:
+    """Those with a car that waits for a start come first."""
+    free = [
+        FreeConnector(
+            charger=charger.id,
+            connector=number,
+            name=charger.id if charger.connectors == 1 else f"{charger.id}/{number}",
+            has_car=outlet.status == "Preparing",
+        )
+        for charger in fleet.chargers.values()
+        if charger.connection
+        for number, outlet in charger.outlets.items()
+        if outlet.wiring
+        and outlet.status in ("Available", "Preparing", "Reserved")
+        and number not in charger.book.open
+    ]
+    return sorted(free, key=lambda connector: not connector.has_car)
+
+
+def past(session: Session) -> Visit:
+    return Visit(
+        charger=session.charger,
+        started_at=moment(session.started_s),
+        stopped_at=moment(session.stopped_s),
+        delivered_kwh=_kilo(session.energy_wh),
+        cost=session.cost,
+        currency=session.currency,
+    )
+
+
+def running(session: Session, charger: Charger, plan: PlanAhead, now: float) -> RunningVisit:
+    view = session_view(session, charger, now)
+    return RunningVisit(
+        **dict(past(session)) | view.model_dump(include=_SESSION_FIELDS),
+        capacity_kwh=session.capacity_kwh,
+        charge_now=session.charge_now,
+        power_kw=_kilo(view.power_w),
+        plan=_own_plan(session, plan),
+    )
+
+
+def _own_plan(session: Session, plan: PlanAhead) -> OwnPlan | None:
+    own = next((each for each in plan.sessions if each.id == session.id), None)
+    if own is None or own.departure is None:
+        return None
+    slots = max(0, math.ceil((own.departure - plan.start).total_seconds() / plan.slot_s))
+    to_come = _cost_of(own.expected_kwh - own.delivered_kwh, own.power_kw, plan)
+    so_far = session.cost if own.delivered_kwh else 0.0
+    return OwnPlan(
+        start=plan.start,
+        slot_s=plan.slot_s,
+        departure=own.departure,
+        departure_is_stated=own.departure_is_stated,
+        expected_kwh=own.expected_kwh,
+        expected_cost=None if so_far is None or to_come is None else so_far + to_come,
+        currency=plan.currency,
+        power_kw=own.power_kw[:slots],
+        prices=plan.prices[:slots],
+    )
+
+
+def _cost_of(energy_kwh: float, powers_kw: list[float], plan: PlanAhead) -> float | None:
+    """The car takes no more than `energy_kwh`, even if its last slot offers more."""
+    cost = 0.0
+    for power_kw, price in zip(powers_kw, plan.prices, strict=True):
+        taken_kwh = min(energy_kwh, power_kw * plan.slot_s / 3600)
+        if taken_kwh > 0:
+            if price is None:
+                return None
+            cost, energy_kwh = cost + taken_kwh * price, energy_kwh - taken_kwh
+    return cost if any(price is not None for price in plan.prices) else None
+
+
+def _kilo(value: float | None) -> float | None:
+    return None if value is None else value / 1000
