@@ -1,8 +1,9 @@
-"""Time for one page of the session list, with a million sessions stored, through HTTP."""
+"""Time for one page of the session list, and for the export, of a million sessions over HTTP."""
 
 import argparse
 import asyncio
 import random
+import resource
 import statistics
 import tempfile
 import time
@@ -28,6 +29,8 @@ QUERIES = [
     "charger=CP7&tag=fleet",
     "charger=CP0&flagged=true",
     "since=2021-01-01T00:00:00Z&until=2021-02-01T00:00:00Z",
+    "site=absent&tag=fleet",
+    "site=absent&charger=CP0",
     "charger=CP7&limit=1000",
 ]
 
@@ -73,6 +76,20 @@ async def measure(folder: Path, count: int) -> None:
                     times_ms.append((time.perf_counter() - began) * 1000)
                     cursor = f"&cursor={page.raise_for_status().json()['next'] or ''}"
                 print(f"{statistics.median(times_ms):6.1f} ms  ?{query}")
+            await measure_export(client, f"{server.http_url}/api/v1/sessions.csv")
+
+
+async def measure_export(client: httpx.AsyncClient, url: str) -> None:
+    peak_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    began, lines, size = time.process_time(), 0, 0
+    async with client.stream("GET", url) as answer:
+        async for chunk in answer.aiter_bytes():
+            lines, size = lines + chunk.count(b"\n"), size + len(chunk)
+    grown_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - peak_kb
+    print(
+        f"export: {lines - 1:,} rows, {size / 1e6:.0f} MB, {time.process_time() - began:.0f} s"
+        f" of CPU; peak memory rose by {grown_kb / 1000:.0f} MB from {peak_kb / 1000:.0f} MB"
+    )
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
+from itertools import islice
 from typing import Any
 
 import sqlalchemy as sa
@@ -59,10 +60,19 @@ def find_tags(db: sa.Connection, wanted: Iterable[str]) -> dict[str, Tag]:
     return found
 
 
-def list_tags(db: sa.Connection, after: str | None, limit: int) -> list[Tag]:
+def list_tags(
+    db: sa.Connection, after: str | None, limit: int, search: str | None = None
+) -> list[Tag]:
     """Tags in the order of their keys, beginning after the tag `after`."""
     query = _SELECT if after is None else _SELECT.where(tags.c.key > tag_key(after))
-    return [Tag(**row._asdict()) for row in db.execute(query.order_by(tags.c.key).limit(limit))]
+    query = query.order_by(tags.c.key)
+    if not search:
+        return [Tag(*row) for row in db.execute(query.limit(limit))]
+    # SQLite knows letter case only in ASCII, so the search is done here.
+    part = search.casefold()
+    with db.execute(query) as rows:
+        found = (r for r in rows if part in f"{r.tag}\n{r.owner or ''}\n{r.car or ''}".casefold())
+        return [Tag(*row) for row in islice(found, limit)]
 
 
 def merge_tags(db: sa.Connection, listed: Mapping[str, Mapping[str, Any]]) -> tuple[int, int]:
@@ -80,6 +90,6 @@ def merge_tags(db: sa.Connection, listed: Mapping[str, Mapping[str, Any]]) -> tu
 
 
 def delete_tag(db: sa.Connection, tag: str) -> bool:
-    """Whether there was such a tag. Its driver's link goes too, as the card may be given out again."""
+    """Whether there was such a tag. Its driver's link goes too, as a card can be reissued."""
     db.execute(driver_links.delete().where(driver_links.c.key == tag_key(tag)))
     return db.execute(tags.delete().where(tags.c.key == tag_key(tag))).rowcount > 0

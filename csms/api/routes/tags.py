@@ -47,8 +47,12 @@ class TagView(TagSettings):
 
 
 @router.get("")
-async def list_tags(database: TheDatabase, paging: Paging) -> Page[TagView]:
-    found = await database.read(tags.list_tags, paging.after(_KEY), paging.rows_needed)
+async def list_tags(
+    database: TheDatabase,
+    paging: Paging,
+    q: Annotated[Text | None, Query(description="Part of the tag, its owner or its car.")] = None,
+) -> Page[TagView]:
+    found = await database.read(tags.list_tags, paging.after(_KEY), paging.rows_needed, q)
     return paging.page(found, lambda tag: tag.tag, _view)
 
 

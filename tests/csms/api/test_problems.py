@@ -42,7 +42,7 @@ async def test_health_needs_no_token(server):
         ("DELETE /tags/absent", None, 404, "absent"),
         ("PUT /chargers/Z/password", '{"password": "x"}', 404, "'Z'"),
         ("POST /sites/test/meters/gas", '{"currents_a": [1, 1, 1]}', 404, "gas"),
-        ("POST /tags/x", "{}", 405, "DELETE, GET, PUT"),
+        ("POST /tags/x", "{}", 405, "DELETE, GET, PATCH, PUT"),
         ("GET /sessions?limit=1001", None, 422, "query.limit"),
         ("GET /sessions?active=maybe", None, 422, "query.active"),
         ("GET /sessions?charger=a%00", None, 422, "Control characters"),

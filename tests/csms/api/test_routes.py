@@ -32,6 +32,15 @@ async def test_a_tag_is_replaced_found_and_deleted_in_any_letter_case(server):
     assert (await server.api.get("/tags/Ab%2F1")).status_code == 404
 
 
+async def test_a_tag_is_searched_for_and_changed_in_part(server):
+    await server.put("/tags/T", owner="Øystein", blocked=True)
+    changed = (await server.api.patch("/tags/t", json={"learn": False})).json()
+    assert (changed["tag"], changed["blocked"], changed["learn"]) == ("T", True, False)
+    assert await all_pages(server, "/tags", q="øYS") == [changed]
+    assert await all_pages(server, "/tags", q="%") == []
+    await server.api.delete("/tags/T")
+
+
 async def test_json_is_taken_as_curl_sends_it(server):
     form = {"Content-Type": "application/x-www-form-urlencoded"}
     answer = await server.api.put("/tags/curl", content='{"blocked": true}', headers=form)
@@ -78,6 +87,10 @@ async def test_wishes_are_merged_taken_back_and_refused_after_the_stop(server):
     session = (await patch(energy_kwh=None)).json()
     assert session["departure"] == "2040-01-01T10:00:00Z"
     assert (session["energy_kwh"], session["priority"]) == (None, 2)
+    await charger.meter(transaction, wh=5)
+    assert (await patch(capacity_kwh=1, soc_percent=50.5, charge_now=True)).json()["charge_now"]
+    held = server.parts.fleet.chargers["B"].book.get(transaction)
+    assert held.arrival_soc == pytest.approx(0.5)
     for bad in ({"priority": 0}, {"priority": True}, {"energy_kwh": -1}, {"departure": "soon"}):
         assert (await patch(**bad)).status_code == 422
     await charger.stop(transaction, 10)
@@ -99,6 +112,9 @@ async def test_the_site_shows_a_cars_limit_and_why(server):
     assert (connector["status"], connector["session"]) == ("Charging", str(transaction))
     assert connector["reason"]
     assert charger.calls("SetChargingProfile")
+    await charger.meter(transaction, wh=6)
+    [reading] = await all_pages(server, f"/sessions/{transaction}/readings")
+    assert 6 <= reading["limit_a"] <= 32
 
 
 async def test_an_absent_charger_can_be_taken_out_of_service_until_it_connects(server):
