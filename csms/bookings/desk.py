@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from csms.bookings.holds import Holds
+from csms.bookings.holds import Holds, due_at
 from csms.bookings.occupancy import free_from_s
 from csms.bookings.seating import FIRM_S, booking_of, complete, plan_day, seat
 from csms.energy.context import Alarm, SiteContext
@@ -24,6 +24,7 @@ from csms.store.sessions import Session
 from csms.store.tags import tag_key
 from scheduler.control.messages import Needs
 from scheduler.errors import InputError
+from scheduler.highway.waits import Booking, Wait, queue_wait
 from scheduler.planning.bookings import NO_SHOW_S, Stay, is_free
 from scheduler.planning.request import MOST_CHOICES
 from scheduler.planning.request_model import MOST_BOOKINGS
@@ -64,6 +65,19 @@ class Desk:
 
     def get(self, id: int) -> Entry | None:
         return self._entries.get(id)
+
+    def wait_for(self, tag: str | None) -> Wait:
+        """How long a car would queue, behind the cars that are here and others' bookings."""
+        now = self._context.clock()
+        chargers = self._context.controller.view(now).chargers
+        working = {charger.id for charger in chargers if charger.online and charger.in_service}
+        free_s = [at_s for id, at_s in self._free_from_s(now).items() if id.charger in working]
+        others = [
+            Booking(entry.wish.arrival_s, entry.departure_s - entry.wish.arrival_s)
+            for entry in self.awaited
+            if tag is None or not entry.is_of(tag)
+        ]
+        return queue_wait(free_s, others)
 
     async def book(self, wishes: Sequence[Wish]) -> list[Entry]:
         """All or none. Each replaces its driver's bookings that it overlaps.
@@ -181,7 +195,7 @@ class Desk:
     async def _seat(self) -> None:
         context, entries = self._context, self.awaited
         self._seated_s = now = context.clock()
-        copies, free_s = [replace(entry) for entry in entries], free_from_s(context, now)
+        copies, free_s = [replace(entry) for entry in entries], self._free_from_s(now)
         stations = await asyncio.to_thread(seat, context.controller.grid, copies, free_s, now)
         for entry in entries:
             if entry.is_awaited and (station := stations.get(entry.id)) != entry.station:
@@ -189,6 +203,9 @@ class Desk:
                 entry.station, entry.plan = station, entry.plan if station else None
                 self._save(entry)
                 self.replan()
+
+    def _free_from_s(self, now: float) -> dict[ConnectorId, float]:
+        return free_from_s(self._context, now, {due_at(entry, now) for entry in self.awaited})
 
     def _let_time_pass(self) -> None:
         now = self._context.clock()

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from csms.energy.context import SiteContext
+from csms.ocpp.replies import reply_status
 from csms.ocpp.times import format_time
 from csms.ocpp.values import Payload
 from csms.store.bookings import Entry
@@ -19,6 +20,8 @@ log = logging.getLogger(__name__)
 HOLD_S = 900
 """How long before its arrival a car's station is reserved."""
 RETRY_S = 60
+FIRST_ID = 1_000_000_000
+"""Keeps our reservation ids clear of an operator's own, which they would replace."""
 
 
 class _Attempt(NamedTuple):
@@ -37,7 +40,7 @@ class Holds:
     async def bring_up_to_date(self, entries: Iterable[Entry]) -> None:
         """Cancellations go first, since one car may be getting the station of another."""
         now = self._context.clock()
-        wanted = [(entry, _due_at(entry, now)) for entry in entries]
+        wanted = [(entry, due_at(entry, now)) for entry in entries]
         self._attempts = {
             e.id: self._attempts[e.id] for e, at in wanted if at and e.id in self._attempts
         }
@@ -48,7 +51,7 @@ class Holds:
         if station := entry.held_at:
             entry.held_at = None
             self._save(entry)
-            await self._call(station, "CancelReservation", {"reservationId": entry.id})
+            await self._call(station, "CancelReservation", {"reservationId": FIRST_ID + entry.id})
 
     async def _reserve(self, entry: Entry, station: ConnectorId, now: float) -> None:
         """Ask again on a new connection too, since a charger may have restarted and forgotten."""
@@ -62,7 +65,7 @@ class Holds:
             "connectorId": station.number,
             "expiryDate": format_time(min(entry.wish.arrival_s + NO_SHOW_S, entry.departure_s)),
             "idTag": entry.wish.tag,
-            "reservationId": entry.id,
+            "reservationId": FIRST_ID + entry.id,
         }
         is_held = await self._call(station, "ReserveNow", payload)
         again_s = math.inf if is_held else now + RETRY_S
@@ -72,16 +75,18 @@ class Holds:
             self._save(entry)
 
     async def _call(self, station: ConnectorId, action: str, payload: Payload) -> bool:
+        if (charger := self._context.chargers.get(station.charger)) is None:
+            return False
         try:
-            answer = await self._context.live.runner.operator_call(station.charger, action, payload)
-            outcome = answer.get("status")
+            outcome = reply_status(await charger.ask(action, payload))
         except FusewiseError as error:
-            outcome = error
+            outcome = str(error)
         if outcome != "Accepted":
             log.info("%s: %s was not accepted: %.200r", station, action, outcome)
         return outcome == "Accepted"
 
 
-def _due_at(entry: Entry, now: float) -> ConnectorId | None:
+def due_at(entry: Entry, now: float) -> ConnectorId | None:
+    """The station that should be held for it just now."""
     is_due = entry.state == "booked" and now >= entry.wish.arrival_s - HOLD_S
     return entry.station if is_due else None

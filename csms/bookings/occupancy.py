@@ -1,5 +1,7 @@
 """When a site's connectors are expected to be free."""
 
+from collections.abc import Collection
+
 from csms.energy.context import SiteContext
 from scheduler.site.grid import ConnectorId
 
@@ -9,8 +11,13 @@ BROKEN = ("Faulted", "Unavailable")
 _BLOCKED = ("Preparing", "Charging", "SuspendedEV", "SuspendedEVSE", "Finishing")
 
 
-def free_from_s(context: SiteContext, now: float) -> dict[ConnectorId, float]:
-    """For each connector that has not reported itself out of order. `now` if it is free."""
+def free_from_s(
+    context: SiteContext, now: float, held: Collection[ConnectorId | None]
+) -> dict[ConnectorId, float]:
+    """For each connector that has not reported itself out of order. `now` if it is free.
+
+    A car that is being plugged in at a `held` one is taken for the car that it is held for.
+    """
     controller, sessions = context.controller, context.open_sessions()
     departures_s = {demand.id: demand.departure_s for demand in controller.problem(now).demands}
     free_s = {}
@@ -22,6 +29,8 @@ def free_from_s(context: SiteContext, now: float) -> dict[ConnectorId, float]:
         if session := sessions.get(connector):
             departure_s = departures_s.get(str(session.id), session.departure_s or now)
             free_s[connector] = departure_s if departure_s > now else now + OVERSTAY_S
+        elif status == "Preparing" and connector in held:
+            free_s[connector] = now
         else:
             free_s[connector] = now + OVERSTAY_S if status in _BLOCKED else now
     return free_s

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from csms.energy.context import SiteContext
-from csms.store.loads import Load, put_load
+from csms.store.loads import Load, list_loads, put_load
 from scheduler.control.views import SiteView
 
 STEP_S = 60
@@ -19,10 +19,14 @@ class LoadLog:
         self._context = context
         self._samples: list[Load] = []
 
-    @property
-    def present(self) -> Load | None:
-        """The minute that is not stored yet."""
-        return _summary(self._samples) if self._samples else None
+    async def between(self, since_s: float, until_s: float) -> list[Load]:
+        """The present minute included. Raises `StoreError`."""
+        storage, site = self._context.storage, self._context.site.id
+        await storage.backlog.catch_up()
+        loads = await storage.database.read(list_loads, site, since_s, until_s)
+        if self._samples and since_s <= (start_s := self._samples[0].start_s) < until_s:
+            return [*(load for load in loads if load.start_s < start_s), _summary(self._samples)]
+        return loads
 
     async def run(self) -> None:
         try:
@@ -42,7 +46,8 @@ class LoadLog:
             self._samples.append(_load_of(view, start_s, context.site.voltage))
 
     def _store(self) -> None:
-        if load := self.present:
+        if self._samples:
+            load = _summary(self._samples)
             self._context.storage.backlog.write(put_load, self._context.site.id, load)
             self._samples = []
 

@@ -57,19 +57,22 @@ class Energy:
     def of(self, live: LiveSite) -> SiteEnergy:
         return self._sites[live.site.id]
 
-    async def forget(self, tag: str, *, with_bookings: bool = False) -> None:
-        """Unlearn a driver and their car at every site. Raises `StoreError`."""
-        backlog, sites = self.storage.backlog, list(self._sites.values())
+    async def forget(self, tag: str) -> int:
+        """Unlearn a driver and their car, and say how many rows that was. Raises `StoreError`."""
+        sites = list(self._sites.values())
         for site in sites:
             site.learner.forget(tag)
-            if with_bookings:
-                site.desk.forget(tag)
-        backlog.write(forget_driver, tag)
-        if with_bookings:
-            backlog.write(delete_bookings_of, tag)
-        await backlog.flush()
-        for site in sites:
-            site.learner.outdate(at_once=True)
+        await self.storage.backlog.flush()
+        if count := await self.storage.database.write(forget_driver, tag):
+            for site in sites:
+                site.learner.outdate(at_once=True)
+        return count
+
+    async def erase(self, tag: str) -> int:
+        """As `forget`, and their bookings go too."""
+        for site in self._sites.values():
+            site.desk.forget(tag)
+        return await self.forget(tag) + await self.storage.database.write(delete_bookings_of, tag)
 
 
 @asynccontextmanager

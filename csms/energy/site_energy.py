@@ -13,7 +13,7 @@ from csms.energy.context import Alarm, SiteContext
 from csms.energy.costs import Costs
 from csms.energy.groups import Groups
 from csms.energy.load_log import LoadLog
-from csms.energy.plan_ahead import Outlook, PlanAhead
+from csms.energy.plan_ahead import Car, Outlook, PlanAhead
 from csms.energy.stored_series import REFRESH_S, StoredSeries
 from csms.feeds.fed_site import BatteryState
 from csms.feeds.grid_cap import GridCap
@@ -81,10 +81,12 @@ class SiteEnergy:
         return self._groups.named(self.group).target if self.group else self._target
 
     async def plan_ahead(self) -> PlanAhead:
-        sessions = self.context.open_sessions().values()
-        cars = [(each, self._needs[each.id]) for each in sessions if each.id in self._needs]
-        is_forecasting = self.learner.forecaster is not None
-        return await self._outlook.plan(cars, self.market.near, is_forecasting=is_forecasting)
+        cars = [
+            Car(session, self._needs[session.id], self.learner.driver_of(session).tag)
+            for session in self.context.open_sessions().values()
+            if session.id in self._needs
+        ]
+        return await self._outlook.plan(cars, self.market.near, self.learner.forecaster)
 
     def set_cap(self, source: str, cap: GridCap | None) -> None:
         """It holds at once, even if the log has to wait for the database."""

@@ -42,7 +42,7 @@ class Entry:
     """A wish, with its gaps filled from history, and what has become of it."""
 
     id: int = 0
-    """Given by `insert_bookings`. It is also the charger's reservation id."""
+    """Given by `insert_bookings`."""
     wish: Wish
     departure_s: float
     energy_kwh: float
@@ -127,8 +127,8 @@ def days_refused(db: sa.Connection, site: str, tag: str) -> int:
     return len({row.arrival_s // 86_400 for row in refusals})
 
 
-def delete_bookings_of(db: sa.Connection, tag: str) -> None:
-    db.execute(bookings.delete().where(bookings.c.tag_key == tag_key(tag)))
+def delete_bookings_of(db: sa.Connection, tag: str) -> int:
+    return db.execute(bookings.delete().where(bookings.c.tag_key == tag_key(tag))).rowcount
 
 
 def _changing(entry: Entry) -> dict[str, str]:

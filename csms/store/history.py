@@ -79,11 +79,12 @@ def past_charges(db: sa.Connection, tag: str) -> list[PastCharge]:
     return [PastCharge(*row) for row in db.execute(query)]
 
 
-def forget_driver(db: sa.Connection, tag: str) -> None:
-    """Their stays go on counting for their sites, with no name."""
+def forget_driver(db: sa.Connection, tag: str) -> int:
+    """Their stays go on counting for their sites, with no name. Returns how many rows changed."""
     key = tag_key(tag)
-    db.execute(stays.update().where(stays.c.tag_key == key).values(tag_key=None, **_NO_SOC))
-    db.execute(known_cars.delete().where(known_cars.c.kind == "tag", known_cars.c.name == key))
+    unname = stays.update().where(stays.c.tag_key == key).values(tag_key=None, **_NO_SOC)
+    drop = known_cars.delete().where(known_cars.c.kind == "tag", known_cars.c.name == key)
+    return db.execute(unname).rowcount + db.execute(drop).rowcount
 
 
 def _row(site: str, stay: PastSession) -> dict[str, object]:

@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from scheduler.errors import SiteError
 from scheduler.site.section import JsonPath, Kilowatts, Percent, PerKwh, Seconds, Section, Topic
 
+DEFAULT_CAP_S = 2 * 3600
+
 Factor = Annotated[float, Field(ge=0, le=2, strict=True)]
 KilowattsOrZero = Annotated[float, Field(ge=0, le=1e6, strict=True)]
 
@@ -89,7 +91,7 @@ class GridOperator(Section):
     """Where the grid operator's power cap arrives."""
 
     topic: Topic
-    default_duration_s: Seconds = 2 * 3600
+    default_duration_s: Seconds = DEFAULT_CAP_S
     """How long a cap holds if its message names no expiry."""
 
 

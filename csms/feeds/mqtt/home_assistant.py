@@ -41,6 +41,17 @@ def _site_entities(broker: Broker, site: Site) -> Iterator[_Entity]:
     topic = site_topic(broker, site.id)
     yield _Entity("Charging power", topic, "value_json.charging_kw", _KILOWATTS)
     yield _flag("Alert", topic, "value_json.alerts", "problem")
+    if site.prices:
+        unit = {"unit_of_measurement": f"{site.prices.currency}/kWh"}
+        yield _Entity("Price", topic, "value_json.price_per_kwh", unit)
+    for name, key, is_used in (
+        ("Grid operator's cap", "cap_kw", site.grid_operator is not None),
+        ("Solar surplus", "surplus_kw", site.solar is not None),
+        ("Battery command", "battery_kw", site.battery is not None),
+        ("Power target", "target_kw", site.control.strategy == "track"),
+    ):
+        if is_used:
+            yield _Entity(name, topic, f"value_json.{key}", _KILOWATTS)
     for circuit in site.circuits:
         topic = circuit_topic(broker, site.id, circuit)
         for index, phase in enumerate(PHASES):

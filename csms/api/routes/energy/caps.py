@@ -1,0 +1,78 @@
+"""The grid operator's cap on a site's chargers, and its log."""
+
+from contextlib import suppress
+from datetime import datetime
+from http import HTTPStatus
+from typing import Annotated
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field, TypeAdapter
+
+from csms.api.paging import Page, Paging
+from csms.api.routes.energy.shared import EnergyInPath, utc
+from csms.energy.site_energy import SiteEnergy
+from csms.feeds.grid_cap import CapOrder, GridCap
+from csms.store.caps import LoggedCap, list_caps
+from csms.store.database import StoreError
+from scheduler.errors import InputError
+from scheduler.site.energy import DEFAULT_CAP_S
+
+router = APIRouter(prefix="/sites/{site}", tags=["grid operator"])
+
+_KEY: TypeAdapter[int] = TypeAdapter(Annotated[int, Field(ge=0, lt=2**63)])
+
+
+class CapView(BaseModel):
+    limit_kw: float | None = Field(description="Null where the cap is lifted.")
+    expires_at: datetime | None
+
+
+class LoggedCapView(CapView):
+    id: int
+    source: str
+    set_at: datetime
+
+
+@router.put("/cap")
+async def put_cap(energy: EnergyInPath, order: CapOrder) -> CapView:
+    """Limit the chargers' total power. If MQTT has set a cap too, the lower holds."""
+    operator, now = energy.context.site.grid_operator, energy.context.clock()
+    cap = order.cap(now, operator.default_duration_s if operator else DEFAULT_CAP_S)
+    if cap and cap.until_s <= now:
+        raise InputError("expires_at: that has passed.")
+    await _set(energy, cap)
+    return CapView(limit_kw=order.limit_kw, expires_at=utc(cap.until_s) if cap else None)
+
+
+@router.delete("/cap", status_code=HTTPStatus.NO_CONTENT)
+async def delete_cap(energy: EnergyInPath) -> None:
+    """Lift the cap that was set through the API."""
+    await _set(energy, None)
+
+
+@router.get("/caps")
+async def get_caps(energy: EnergyInPath, paging: Paging) -> Page[LoggedCapView]:
+    """Every cap that was set or lifted, the latest first."""
+    storage, before = energy.context.storage, paging.after(_KEY)
+    await storage.backlog.catch_up()
+    site = energy.context.site.id
+    rows = await storage.database.read(list_caps, site, before, paging.rows_needed)
+    return paging.page(rows, lambda row: row[0], lambda row: _logged(*row))
+
+
+async def _set(energy: SiteEnergy, cap: GridCap | None) -> None:
+    """It is in force whatever the database does, so a failure there is not this request's."""
+    energy.set_cap("api", cap)
+    with suppress(StoreError):
+        await energy.context.live.save()
+        await energy.context.storage.backlog.flush()
+
+
+def _logged(id: int, cap: LoggedCap) -> LoggedCapView:
+    return LoggedCapView(
+        id=id,
+        source=cap.source,
+        set_at=utc(cap.set_s),
+        limit_kw=cap.limit_kw,
+        expires_at=None if cap.until_s is None else utc(cap.until_s),
+    )

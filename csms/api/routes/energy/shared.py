@@ -1,0 +1,52 @@
+"""What these routes have in common."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, time, timedelta
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from fastapi import Depends, Query
+
+from csms.api.fields import Time
+from csms.api.parts import SiteInPath, TheEnergy
+from csms.energy.site_energy import SiteEnergy
+from scheduler.errors import InputError
+
+
+async def _energy(live: SiteInPath, energy: TheEnergy) -> SiteEnergy:
+    return energy.of(live)
+
+
+EnergyInPath = Annotated[SiteEnergy, Depends(_energy)]
+
+
+@dataclass(frozen=True)
+class Period:
+    since: Annotated[Time | None, Query(description="Default: midnight, site time.")] = None
+    until: Annotated[Time | None, Query(description="This is left out.")] = None
+
+    def edges_s(self, site: SiteEnergy, usual_days: int, most_days: int) -> tuple[float, float]:
+        """Raises `InputError`."""
+        zone = ZoneInfo(site.context.site.timezone)
+        today = datetime.fromtimestamp(site.context.clock(), zone).date()
+        since_s = (self.since or datetime.combine(today, time.min, zone)).timestamp()
+        if self.until:
+            until_s = self.until.timestamp()
+        elif self.since:
+            until_s = since_s + usual_days * 86_400
+        else:
+            until_s = datetime.combine(today + timedelta(usual_days), time.min, zone).timestamp()
+        if not 0 < until_s - since_s <= most_days * 86_400:
+            raise InputError(f"until: it must be after since, by {most_days} days at the most.")
+        if until_s > _LAST_S:
+            raise InputError("until: it lies too far ahead.")
+        return since_s, until_s
+
+
+AskedPeriod = Annotated[Period, Depends()]
+
+_LAST_S = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
+
+
+def utc(epoch_s: float) -> datetime:
+    return datetime.fromtimestamp(min(epoch_s, _LAST_S), UTC)

@@ -1,0 +1,53 @@
+"""`fusewise bookings`: cars that are announced before they come."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from csms.cli.client.options import AsJson, add_client_group, stated
+from csms.cli.client.output import print_items, say
+from csms.cli.sessions_options import ColumnFlags, DateOrderFlag
+from csms.cli.site_visits import SiteId, as_body, read_visits_for
+from scheduler.errors import InputError
+
+if TYPE_CHECKING:
+    from csms.cli.client.api import Api
+
+_SHOWN = "id tag arrival departure energy_kwh state charger connector"
+
+
+def add_commands(app: typer.Typer) -> None:
+    commands: dict[str, Any] = {"list": list_bookings, "import": import_file, "cancel": cancel}
+    add_client_group(app, "bookings", "List, import and cancel bookings.", commands)
+
+
+def list_bookings(api: "Api", site: SiteId, as_json: AsJson = False) -> None:
+    """List the bookings that have not ended."""
+    print_items(api.items("sites", site, "bookings"), _SHOWN, as_json, "There are no bookings.")
+
+
+def import_file(
+    api: "Api",
+    site: SiteId,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A sessions file with tags.")],
+    column: ColumnFlags = None,
+    date_order: DateOrderFlag = None,
+    as_json: AsJson = False,
+) -> None:
+    """Book every row of a file, or none, and show who got which station."""
+    visits = read_visits_for(api, site, file, column, date_order)
+    if unnamed := [visit.row for visit in visits if not visit.tag]:
+        raise InputError(f"{file}: data row {unnamed[0]} has no tag, by which its car is known.")
+    wishes = [
+        as_body(visit) | stated(charger=visit.charger, max_a=visit.max_a, phases=visit.phases)
+        for visit in visits
+    ]
+    answer = api.ask("POST", "sites", site, "bookings", "batch", json={"bookings": wishes})
+    print_items(answer["bookings"], _SHOWN, as_json, "")
+
+
+def cancel(api: "Api", site: SiteId, id: Annotated[int, typer.Argument(metavar="ID")]) -> None:
+    """Cancel a booking, and free its station."""
+    api.ask("DELETE", "sites", site, "bookings", id)
+    say(f"Booking {id} is cancelled.")
