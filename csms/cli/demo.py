@@ -21,7 +21,7 @@ def demo(
     ] = None,
     http_port: Annotated[
         int | None,
-        Option(min=0, max=65_535, help="Port for the API. Default: 8080, or any free one."),
+        Option(min=0, max=65_535, help="Port for the dashboard. Default: 8080, or any free one."),
     ] = None,
 ) -> None:
     """Watch the server share a car park's fuses among simulated cars. It keeps no data."""

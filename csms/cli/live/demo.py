@@ -4,24 +4,28 @@ import secrets
 import socket
 import time
 import tomllib
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pydantic import SecretStr
 
+from csms.cli.live.demo_past import replay_last_day, store_day
+from csms.cli.live.demo_people import REGULARS, come_every_day, visitors
 from csms.cli.live.watch import stop_on_signals, watch
 from csms.cli.screens.car_park import CarParkScreen
-from csms.server import running
+from csms.pages.links import link_to
+from csms.server import Server, running
 from csms.settings import Settings
+from csms.store.driver_links import new_link
 from scheduler.site.model import Site
-from simulators.fleet import passing_cars
 from simulators.live.car_park import CarPark
 from simulators.live.traffic import Traffic
 
 _HOST = "127.0.0.1"
 _SPEED = 10
-_STAY_S = 600
+_STAY_S = 900
 
 
 async def run_demo(
@@ -39,16 +43,28 @@ async def run_demo(
             data_dir=Path(folder),
             api_token=SecretStr(secrets.token_hex(12)),
         )
+        now = time.time()
+        last_day = replay_last_day(site, now, seed)
         async with running([site], settings) as server:
+            parts = server.parts
+            await parts.database.write(store_day, site, last_day, now)
+            await parts.records.tags.merge({each.tag: {"owner": each.owner} for each in REGULARS})
+            footer = await _links(server, site)
             park = CarPark(site, f"{server.ocpp_url}/ocpp")
-            controller = server.parts.fleet.sites[site.id].runner.controller
-            footer = [
-                f"API {server.http_url}/api/v1/sites/{site.id}  token {server.api_token}",
-                f"Real OCPP on {server.ocpp_url}. Cars run {_SPEED} times faster. Ctrl-C stops.",
-            ]
-            visits = passing_cars(site, time.time(), stay_s=_STAY_S, seed=seed)
-            traffic = Traffic(park, visits, speed=_SPEED, seed=seed)
-            await watch(CarParkScreen(park, footer, controller.reason), traffic, stop, duration_s)
+            traffic = Traffic(park, visitors(site, now, _STAY_S, seed), speed=_SPEED, seed=seed)
+            regulars = [partial(come_every_day, regular, park, parts) for regular in REGULARS]
+            reason = parts.fleet.sites[site.id].runner.controller.reason
+            await watch(CarParkScreen(park, footer, reason), traffic, stop, duration_s, regulars)
+
+
+async def _links(server: Server, site: Site) -> list[str]:
+    secret = await server.parts.database.write(new_link, REGULARS[2].tag, time.time())
+    return [
+        f"Dashboard {server.http_url}/#token={server.api_token}",
+        f"A driver  {link_to(f'{server.http_url}/driver', secret or '')}",
+        f"API {server.http_url}/api/v1/sites/{site.id}  token {server.api_token}",
+        f"Real OCPP on {server.ocpp_url}. Guests run {_SPEED} times faster. Ctrl-C stops.",
+    ]
 
 
 def _usual_or_any(setting: str) -> int:

@@ -2,7 +2,7 @@
 
 import asyncio
 import signal
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from csms.cli.screens.car_park import CarParkScreen, summary
@@ -42,16 +42,23 @@ async def run_emulation(
 
 
 async def watch(
-    screen: CarParkScreen, traffic: Traffic, stop: asyncio.Event, duration_s: float | None
+    screen: CarParkScreen,
+    traffic: Traffic,
+    stop: asyncio.Event,
+    duration_s: float | None,
+    drivers: Sequence[Callable[[], Awaitable[None]]] = (),
 ) -> None:
-    """Show the cars until `stop` is set, the time is up or the last car has left."""
+    """Show the cars until `stop` is set, the time is up or the last car has left.
+
+    Each of `drivers` brings a car of its own, beside the traffic.
+    """
     console, park = open_console(), screen.park
 
     async def play() -> None:
         # A short first stay could otherwise be over before its charger is online.
         with suppress(TimeoutError):
             await park.until(lambda: park.is_online, _HEAD_START_S)
-        await traffic.run()
+        await asyncio.gather(traffic.run(), *(drive() for drive in drivers))
 
     async with park.running():
         jobs = (stop.wait(), play(), show(console, screen))

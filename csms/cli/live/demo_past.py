@@ -1,0 +1,72 @@
+"""Gives the demo a day behind it, so that its charts and lists do not begin empty."""
+
+from dataclasses import replace
+from itertools import takewhile
+
+import sqlalchemy as sa
+
+from csms.cli.live.demo_people import REGULARS
+from csms.energy.load_log import STEP_S
+from csms.steering.site_steering import SiteSteering
+from csms.store import tables
+from csms.store.database import upsert
+from csms.store.loads import Load
+from csms.store.sessions import Session, insert_session
+from scheduler.site.grid import Grid
+from scheduler.site.model import Site
+from simulators.fleet import passing_cars
+from simulators.replay.parking import park
+from simulators.replay.replay import Setup, replay
+from simulators.replay.result import Result
+
+_DAY_S = 86_400
+_STAY_S = 5 * 3600
+_REPLAY_STEP_S = 600
+
+
+def replay_last_day(site: Site, now: float, seed: int) -> Result:
+    tags = {regular.charger: regular.tag for regular in REGULARS}
+    coming = passing_cars(site, now - _DAY_S, stay_s=_STAY_S, seed=seed)
+    visits = [
+        replace(
+            visit,
+            departure_s=min(visit.departure_s, now),
+            tag=tags.get(visit.charger or "", f"GUEST-{100 + visit.row}"),
+        )
+        for visit in takewhile(lambda visit: visit.arrival_s < now, coming)
+    ]
+    parking = park(Grid(site), visits, _REPLAY_STEP_S)
+    setup = Setup(site.control.strategy, "tapering", needs_are_known=True, seed=seed)
+    return replay(site, parking, setup, SiteSteering)
+
+
+def store_day(db: sa.Connection, site: Site, day: Result, now: float) -> None:
+    ends_s = [*(step.time_s + day.step_s for step in day.steps[:-1]), int(now)]
+    loads = [
+        Load(start_s, step.chargers_kw, None, *step.currents_a, None, None)._asdict()
+        for step, end_s in zip(day.steps, ends_s, strict=True)
+        for start_s in range(step.time_s, end_s, STEP_S)
+    ]
+    upsert(db, tables.loads, [{"site": site.id, **load} for load in loads])
+    for served in day.served:
+        if served.connector is None:
+            continue
+        visit, energy_wh = served.visit, round(1000 * served.delivered_kwh)
+        session = Session(
+            site=site.id,
+            charger=served.connector.charger,
+            connector=served.connector.number,
+            tag=visit.tag,
+            tag_status="Accepted",
+            started_s=visit.arrival_s,
+            start_received_s=visit.arrival_s,
+            stopped_s=visit.departure_s,
+            stop_received_s=visit.departure_s,
+            stop_reason="EVDisconnected",
+            meter_start_wh=0,
+            meter_stop_wh=energy_wh,
+            energy_wh=energy_wh,
+            cost=served.cost,
+            currency=site.prices and site.prices.currency,
+        )
+        insert_session(db, session)
