@@ -143,6 +143,7 @@ async def _open_parts(
     )
     records.tags.on_change(local_lists.tags_changed)
     records.tags.on_opt_out(energy.forget)
+    records.erasure.add("history", energy.erase)
     records.erasure.add("frames", partial(forgetting.erase_frames, fleet))
     records.erasure.add("reservations", partial(forgetting.erase_reservations, fleet, journal))
     records.retention.add_log(partial(forgetting.prune_logs, fleet))

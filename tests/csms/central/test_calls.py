@@ -85,7 +85,9 @@ async def test_a_profile_must_fit_and_be_stored_before_it_is_sent(tmp_path, monk
 async def test_chargers_are_released_and_taken_back(tmp_path):
     site = make_site(chargers={"A": {"circuit": "main"}}, control={"settle_s": 0})
     async with running_server(tmp_path, site) as server:
-        await (await server.connect("A")).status("Available")
+        charger = await server.connect("A")
+        await charger.status("Available")
+        await eventually(lambda: charger.calls("ClearChargingProfile"))
         [released] = (await server.api.post("/sites/test/release")).json()["connectors"]
         assert released["problem"] is None
         assert (await server.get("/chargers/A"))["dialect"]["released"]

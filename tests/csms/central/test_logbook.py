@@ -50,6 +50,9 @@ async def test_frames_and_decisions_are_searched_together(tmp_path):
         assert f"session {transaction}" in limit["text"]
         assert await log(kind="alert", q="unknown-connector")
         assert [entry["kind"] for entry in await log(q="tag1 STARTtransaction")] == ["in"]
+        await charger.stop(transaction, 10)
+        await server.parts.records.erasure.erase("tag1")
+        assert await log(q="tag1") == []
         await charger.close()
         page = await server.get("/chargers/A/log", limit=2)
         following = await log(limit=1, cursor=page["next"])
