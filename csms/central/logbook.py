@@ -106,13 +106,18 @@ class Logbook:
 
     def erase(self, charger: str, tag: str) -> int:
         """Remove the entries that name a tag, and say how many there were."""
-        spellings = {tag.strip(), json.dumps(tag.strip())[1:-1]}
-        names = "|".join(re.escape(spelling.lower()) for spelling in spellings)
-        naming = re.compile(rf"(?:{names})(?!\w)")
+        tag = tag.strip()
+        names = "|".join(re.escape(each.lower()) for each in (tag, json.dumps(tag)[1:-1]))
+        naming = re.compile(rf"(?<!\w)(?:{names})(?!\w)")
+        # A signed reading in OCMF names the tag too, and some chargers send it in hex.
+        in_hex = {f'"{each}"'.encode().hex() for each in (tag, tag.upper(), tag.lower())}
 
         def names_it(text: str) -> bool:
-            # Only entries with a tag's key count, or a tag such as `1` would take them all.
-            return "idtag" in (lower := text.lower()) and bool(naming.search(lower))
+            lower = text.lower()
+            # Only entries that can hold a tag count, or one such as `1` would take them all.
+            if ("idtag" in lower or "ocmf" in lower) and naming.search(lower):
+                return True
+            return any(each in lower for each in in_hex)
 
         shelves = self._shelves.get(charger, ())
         return sum(shelf.remove(names_it) for shelf in shelves)

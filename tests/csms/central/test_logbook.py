@@ -29,7 +29,7 @@ def test_a_flood_of_readings_stays_in_its_share_and_pushes_out_nothing_else():
 def test_a_tag_is_erased_and_old_entries_are_pruned_in_every_block():
     book = logbook()
     for n in range(600):
-        book.add("A", "in", f'{{"idTag": "{["ab.1", "AB.1 ", "ab.12"][n % 3]}"}}', n)
+        book.add("A", "in", f'{{"idTag": "{["ab.1", "AB.1 ", "cab.12"][n % 3]}"}}', n)
     assert book.erase("A", "Ab.1") == 400
     assert book.prune("A", before_s=300) == 100
     assert [entry.time_s for entry in book.search("A")] == list(range(599, 300, -3))
