@@ -14,7 +14,7 @@ import sqlalchemy as sa
 
 from csms.server import running
 from csms.settings import Settings
-from csms.store.database import Database
+from csms.store.migrate import migrate
 from csms.store.tables import sessions
 from scheduler.site.model import Site
 
@@ -58,24 +58,35 @@ def fill(db: sa.Connection, ids: range, count: int) -> None:
     db.execute(sessions.insert(), rows)
 
 
+def make_database(url: str, count: int) -> None:
+    with sa.create_engine(url).begin() as db:
+        migrate(db)
+        for index in sessions.indexes:  # Building them afterwards is several times faster.
+            index.drop(db)
+        for first in range(1, count + 1, 2000):
+            fill(db, range(first, min(first + 2000, count + 1)), count)
+        for index in sessions.indexes:
+            index.create(db)
+
+
 async def measure(folder: Path, count: int) -> None:
     url = f"sqlite:///{folder}/fusewise.db"
-    async with Database(url) as database:
-        for first in range(1, count + 1, 20_000):
-            await database.write(fill, range(first, min(first + 20_000, count + 1)), count)
+    make_database(url, count)
     site = Site(circuits={"main": {"limit_a": 32}}, chargers={"A": {"circuit": "main"}})
     ports = {"ocpp_host": "127.0.0.1", "ocpp_port": 0, "http_host": "127.0.0.1", "http_port": 0}
     async with running([site], Settings(data_dir=folder, database=url, **ports)) as server:
         headers = {"Authorization": f"Bearer {server.api_token}"}
         async with httpx.AsyncClient(headers=headers, trust_env=False) as client:
             for query in QUERIES:
-                times_ms, cursor = [], ""
+                times_ms, cpu_ms, cursor = [], [], ""
                 for _ in range(4):
-                    began = time.perf_counter()
+                    began, began_cpu = time.perf_counter(), time.process_time()
                     page = await client.get(f"{server.http_url}/api/v1/sessions?{query}{cursor}")
                     times_ms.append((time.perf_counter() - began) * 1000)
+                    cpu_ms.append((time.process_time() - began_cpu) * 1000)
                     cursor = f"&cursor={page.raise_for_status().json()['next'] or ''}"
-                print(f"{statistics.median(times_ms):6.1f} ms  ?{query}")
+                wall, cpu = statistics.median(times_ms), statistics.median(cpu_ms)
+                print(f"{wall:6.1f} ms, {cpu:6.1f} ms of CPU  ?{query}")
             await measure_export(client, f"{server.http_url}/api/v1/sessions.csv")
 
 
