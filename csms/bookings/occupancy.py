@@ -6,7 +6,7 @@ from csms.energy.context import SiteContext
 from scheduler.site.grid import ConnectorId
 
 OVERSTAY_S = 600
-"""A car that should have left, or is full, is taken to stay this much longer."""
+"""A car that should have left is taken to stay this much longer."""
 BROKEN = ("Faulted", "Unavailable")
 _BLOCKED = ("Preparing", "Charging", "SuspendedEV", "SuspendedEVSE", "Finishing")
 
@@ -27,7 +27,8 @@ def free_from_s(
         if status in BROKEN or charger.outlet(0).status in BROKEN:
             continue
         if session := sessions.get(connector):
-            departure_s = departures_s.get(str(session.id), session.departure_s or now)
+            usual_s = session.started_s + context.site.control.default_stay_s
+            departure_s = departures_s.get(str(session.id), session.departure_s or usual_s)
             free_s[connector] = departure_s if departure_s > now else now + OVERSTAY_S
         elif status == "Preparing" and connector in held:
             free_s[connector] = now

@@ -82,7 +82,12 @@ def plan_day(
     if not booked:
         return {}
     here = [replace(demand, arrival_s=now) for demand in present.demands]
-    problem = replace(present, start_s=start_s, demands=[*here, *booked.values()])
+    # What is kept back just now for chargers that are away says nothing about tomorrow.
+    rooms = zip(grid.capacity()[: grid.power_row], present.capacity, strict=False)
+    capacity = [*map(max, rooms), *present.capacity[grid.power_row :]]
+    problem = replace(
+        present, start_s=start_s, capacity=capacity, demands=[*here, *booked.values()]
+    )
     plan = day_ahead(problem.to_last_departure())
     return {
         id: BookedPlan(start_s, problem.slot_s, tuple(plan[demand.id]))

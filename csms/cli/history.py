@@ -26,7 +26,7 @@ def show(api: "Api", site: SiteId) -> None:
     """Say how much history a site has."""
     summary = api.ask("GET", "sites", site, "history")
     use = "Cars are planned by forecasts" if summary["is_forecasting"] else "No forecasts yet"
-    say(f"{site}: {summary['sessions']:,} sessions of {summary['drivers']:,} drivers. {use}.")
+    say(f"{site}: sessions {summary['sessions']:,}, drivers {summary['drivers']:,}. {use}.")
 
 
 def import_file(

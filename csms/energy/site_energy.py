@@ -72,8 +72,8 @@ class SiteEnergy:
 
     @property
     def group(self) -> str | None:
-        target = getattr(self.context.site, "target", None)
-        return target.group if target else None
+        operator = self.context.site.grid_operator
+        return operator.target.group if operator and operator.target else None
 
     @property
     def target(self) -> StoredSeries:

@@ -45,7 +45,7 @@ class SiteFeeds:
         await self._start_prices(site, folder)
         await self._start_meters(site)
         await self._start_target(site, folder)
-        if operator := site.grid_operator:
+        if (operator := site.grid_operator) and operator.topic:
             health = self._health("grid operator's cap")
             cap = CapTopic(operator, self._fed, health, self._clock)
             self._listen(operator.topic, cap.hear, health)
@@ -79,7 +79,10 @@ class SiteFeeds:
             await self._run("price topic", topic.run)
 
     async def _start_target(self, site: Site, folder: Path) -> None:
-        if (target := getattr(site, "target", None)) is None:
+        if (target := site.grid_operator and site.grid_operator.target) is None:
+            return
+        if site.control.strategy != "track" and not target.group:
+            self._health("power target").failed('only the strategy "track" follows one')
             return
         if target.file:
             report = partial(self._fed.set_alert, "feed-failing", "target file")

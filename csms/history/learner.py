@@ -62,7 +62,9 @@ class Learner:
             session.started_s, session.stopped_s, energy_kwh, guest.tag, was_cut_short
         )
         car = lesson.car if lesson else None
-        self._context.storage.backlog.write(put_lesson, session.site, session.id, stay, car)
+        storage = self._context.storage
+        storage.backlog.add(storage.journal.flush)  # Its readings have its states of charge.
+        storage.backlog.write(put_lesson, session.site, session.id, stay, car)
         self.outdate()
 
     def reloaded(self) -> None:

@@ -87,18 +87,26 @@ class Battery(Section):
         return self
 
 
-class GridOperator(Section):
-    """Where the grid operator's power cap arrives."""
-
-    topic: Topic
-    default_duration_s: Seconds = DEFAULT_CAP_S
-    """How long a cap holds if its message names no expiry."""
-
-
 class Target(Section):
     """Where the power target of the `track` strategy arrives, besides the API."""
 
     file: Annotated[str, Field(min_length=1, max_length=1000)] | None = None
     topic: Topic | None = None
-    group: Annotated[str, Field(pattern=r"^[\w.-]{1,64}$")] | None = None
+    group: Annotated[str, Field(pattern=r"^\w[\w.-]{0,63}$")] | None = None
     """Sites that name one group share one target, which any of their files or topics may carry."""
+
+
+class GridOperator(Section):
+    """Where orders from outside arrive: a power cap, and a power target."""
+
+    topic: Topic | None = None
+    default_duration_s: Seconds = DEFAULT_CAP_S
+    """How long a cap holds if its message names no expiry."""
+    target: Target | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.topic and self.target and self.topic == self.target.topic:
+            cause = "each target would be read as a cap too"
+            raise SiteError(("target", "topic"), cause, "Use two different topics.")
+        return self

@@ -27,6 +27,8 @@ class Recorder:
         self.site, self.clock = site, ManualClock()
         self.readings, self.prices, self.caps, self.battery_states = [], [], [], []
         self.take_prices, self.take_cap = self.prices.append, self.caps.append
+        self.targets = []
+        self.take_target = self.targets.append
         self.take_battery_state = self.battery_states.append
         self.alerts, self.wanted_kw = {}, 0
 
