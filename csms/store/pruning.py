@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -23,12 +23,19 @@ PERSONAL_FIELDS = (
 )
 
 
-def readings_after(db: sa.Connection, id: int) -> Sequence[sa.Row[Any]]:
-    """A batch in the order of arrival, with `id`, `received_s`, `session` and `is_signed`."""
+class ReadingHead(NamedTuple):
+    id: int
+    received_s: float
+    session: int | None
+    is_signed: bool
+
+
+def readings_after(db: sa.Connection, id: int) -> list[ReadingHead]:
+    """A batch in the order of arrival."""
     column = readings.c
-    is_signed = column.signed.is_not(None).label("is_signed")
-    query = sa.select(column.id, column.received_s, column.session, is_signed)
-    return db.execute(query.where(column.id > id).order_by(column.id).limit(BATCH)).all()
+    query = sa.select(column.id, column.received_s, column.session, column.signed.is_not(None))
+    rows = db.execute(query.where(column.id > id).order_by(column.id).limit(BATCH))
+    return [ReadingHead(*row) for row in rows]
 
 
 def delete_readings(db: sa.Connection, ids: Sequence[int]) -> int:

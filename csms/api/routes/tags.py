@@ -67,7 +67,7 @@ async def get_tag(tag: TagInPath, database: TheDatabase) -> TagView:
 @router.put("/{tag:path}")
 async def put_tag(tag: TagInPath, settings: TagSettings, records: TheRecords) -> TagView:
     """Add a tag, or replace all of its settings. Letter case does not matter."""
-    given = _as_stored(settings.model_dump()) | {"tag": tag}
+    given = _as_stored({"tag": tag, **settings.model_dump()})
     await records.tags.merge({tag: given})
     return _view(Tag(**given))
 
