@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import partial
 from typing import Any, Protocol
 
 from csms.central.logbook import Logbook
@@ -63,7 +62,7 @@ class LiveSite:
         self.runner = SiteRunner(
             site,
             saved=saved or None,
-            save=partial(database.write, save_ledger, site.id),
+            save=lambda entries: database.write(save_ledger, site.id, entries),
             notify=self._announce,
             clock=clock,
         )

@@ -46,12 +46,13 @@ sessions = sa.Table(
     sa.Column("arrival_soc", sa.Double),
     sa.Column("cost", sa.Double),
     sa.Column("currency", sa.Text),
-    # Lists are ordered by (started_s, id), so each filter has an index that ends in those two.
+    # Lists are ordered by (started_s, id), so each filter has an index that goes on with those two.
+    # With `site` last, a filter by another site is answered from the index alone.
     sa.Index("sessions_by_time", "started_s", "id"),
     sa.Index("sessions_by_site", "site", "started_s", "id"),
-    sa.Index("sessions_by_charger", "charger", "started_s", "id"),
-    sa.Index("sessions_by_tag", "tag_key", "started_s", "id"),
-    sa.Index("sessions_by_charger_and_tag", "charger", "tag_key", "started_s", "id"),
+    sa.Index("sessions_by_charger", "charger", "started_s", "id", "site"),
+    sa.Index("sessions_by_tag", "tag_key", "started_s", "id", "site"),
+    sa.Index("sessions_by_charger_and_tag", "charger", "tag_key", "started_s", "id", "site"),
     sa.Index(
         "sessions_open",
         "started_s",

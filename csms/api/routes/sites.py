@@ -40,6 +40,13 @@ class SiteState(BaseModel):
     strategy: str
     peak_limit_kw: float | None
     charging_kw: float
+    price_per_kwh: float | None
+    cap_kw: float | None
+    cap_until_s: float | None
+    billed_peak_kw: float | None
+    surplus_kw: float | None
+    battery_kw: float | None
+    target_kw: float | None
     circuits: list[CircuitView]
     chargers: list[ChargerState]
     alerts: list[Alert]

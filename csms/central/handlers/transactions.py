@@ -8,6 +8,7 @@ from csms.central.authorization import id_tag_info, is_in_use, status_of, traits
 from csms.central.charger import Charger
 from csms.central.handlers.metering import measurements_of, stored_reading
 from csms.central.views import publish_session
+from csms.events.bus import EventType
 from csms.ocpp.messages import Authorize, StartTransaction, StopTransaction
 from csms.ocpp.meter_values import Measurement
 from csms.ocpp.values import Payload
@@ -125,7 +126,7 @@ class Transactions:
             charger.tell_stopped(session.connector, self._clock(), age_s)
         if is_first:
             log.info("%s: session %d stopped at %s Wh", charger.id, session.id, session.energy_wh)
-            type = "session.stopped" if was_active else "session.updated"
+            type: EventType = "session.stopped" if was_active else "session.updated"
             publish_session(type, session, charger, now)
 
     async def _record_orphan(self, charger: Charger, message: StopTransaction, now: float) -> None:

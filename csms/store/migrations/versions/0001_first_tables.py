@@ -88,12 +88,12 @@ def upgrade() -> None:
         sa.Column("currency", sa.Text()),
         sa.PrimaryKeyConstraint("id"),
     )
-    op.create_index("sessions_by_charger", "sessions", ["charger", "started_s", "id"])
+    op.create_index("sessions_by_charger", "sessions", ["charger", "started_s", "id", "site"])
     op.create_index(
-        "sessions_by_charger_and_tag", "sessions", ["charger", "tag_key", "started_s", "id"]
+        "sessions_by_charger_and_tag", "sessions", ["charger", "tag_key", "started_s", "id", "site"]
     )
     op.create_index("sessions_by_site", "sessions", ["site", "started_s", "id"])
-    op.create_index("sessions_by_tag", "sessions", ["tag_key", "started_s", "id"])
+    op.create_index("sessions_by_tag", "sessions", ["tag_key", "started_s", "id", "site"])
     op.create_index("sessions_by_time", "sessions", ["started_s", "id"])
     op.create_index("sessions_by_transaction", "sessions", ["charger", "transaction_id"])
     op.create_index(
