@@ -140,6 +140,9 @@ class Round:
         if rank is Rank.IDLE and is_leased and car.has_charged and outlet.fallback_a >= least_a:
             # At its fallback, a full car needs no lease and so no renewals.
             min_a = useful_a = max_a = max(outlet.fallback_a, WAKING_A * car.needs_higher_minimum)
+        if car.naps and not car.has_charged and outlet.may_be_starved_of_watts:
+            # Only under a low limit does the status show whether the watts are being spread.
+            max_a = min_a
         first_a = car.planned.amps if car.planned else 0
         if car.planned and car.planned.is_ceiling:
             max_a = max(min_a, min(max_a, first_a))

@@ -27,6 +27,8 @@ def see_status(state: SiteState, outlet: Outlet, presence: Presence, now: float)
         elif outlet.currents_a and outlet.trust.excess_a is None:
             # Many chargers stop sending readings once they are suspended.
             outlet.currents_a = (0.0,) * len(outlet.currents_a)
+        if presence is Presence.HELD and car.limit_a and outlet.may_be_starved_of_watts:
+            car.idle_since_s = None
         if presence is Presence.RESTING:
             _see_quiet(state, outlet, car, now)
     elif presence is Presence.EMPTY or (presence is Presence.WAITING and not (car and car.session)):
