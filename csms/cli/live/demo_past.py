@@ -1,6 +1,8 @@
 """Gives the demo a day behind it, so that its charts and lists do not begin empty."""
 
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import sqlalchemy as sa
@@ -11,20 +13,28 @@ from csms.steering.site_steering import SiteSteering
 from csms.store import tables
 from csms.store.database import upsert
 from csms.store.loads import Load
+from csms.store.readings import StoredReading, insert_readings
 from csms.store.sessions import Session, insert_session
-from scheduler.site.grid import Grid
+from scheduler.site.grid import Connector, Grid
 from scheduler.site.model import Site
 from simulators.fleet import passing_cars
 from simulators.replay.parking import park
 from simulators.replay.replay import Setup, replay
-from simulators.replay.result import Result
+from simulators.replay.result import Result, TraceRow
 
 _DAY_S = 86_400
 _STAY_S = 5 * 3600
 _REPLAY_STEP_S = 600
 
 
-def replay_last_day(site: Site, now: float, seed: int) -> Result:
+@dataclass(frozen=True, slots=True)
+class Day:
+    result: Result
+    traces: dict[int, list[TraceRow]]
+    """By the row of the visit."""
+
+
+def replay_last_day(site: Site, now: float, seed: int) -> Day:
     tags = {regular.charger: regular.tag for regular in REGULARS}
     coming = passing_cars(site, now - _DAY_S, stay_s=_STAY_S, seed=seed)
     visits = [
@@ -37,18 +47,21 @@ def replay_last_day(site: Site, now: float, seed: int) -> Result:
     ]
     parking = park(Grid(site), visits, _REPLAY_STEP_S)
     setup = Setup(site.control.strategy, "tapering", needs_are_known=True, seed=seed)
-    return replay(site, parking, setup, SiteSteering)
+    traces: dict[int, list[TraceRow]] = defaultdict(list)
+    result = replay(site, parking, setup, SiteSteering, trace=lambda t: traces[t.row].append(t))
+    return Day(result, traces)
 
 
-def store_day(db: sa.Connection, site: Site, day: Result, now: float) -> None:
-    ends_s = [*(step.time_s + day.step_s for step in day.steps[:-1]), int(now)]
+def store_day(db: sa.Connection, site: Site, day: Day, now: float) -> None:
+    steps, step_s, grid = day.result.steps, day.result.step_s, Grid(site)
+    ends_s = [*(step.time_s + step_s for step in steps[:-1]), int(now)]
     loads = [
         Load(start_s, step.chargers_kw, None, *step.currents_a, None, None)._asdict()
-        for step, end_s in zip(day.steps, ends_s, strict=True)
+        for step, end_s in zip(steps, ends_s, strict=True)
         for start_s in range(step.time_s, end_s, STEP_S)
     ]
     upsert(db, tables.loads, [{"site": site.id, **load} for load in loads])
-    for served in day.served:
+    for served in day.result.served:
         if served.connector is None:
             continue
         visit, energy_wh = served.visit, round(1000 * served.delivered_kwh)
@@ -69,4 +82,26 @@ def store_day(db: sa.Connection, site: Site, day: Result, now: float) -> None:
             cost=served.cost,
             currency=site.prices and site.prices.currency,
         )
-        insert_session(db, session)
+        id, connector = insert_session(db, session), grid.connectors[served.connector]
+        insert_readings(db, list(_readings(id, connector, day.traces[visit.row])))
+
+
+def _readings(session: int, connector: Connector, trace: list[TraceRow]) -> Iterator[StoredReading]:
+    for time_s, _, limit_a, currents_a in trace:
+        l1, l2, l3 = (round(currents_a[phase], 1) for (phase,) in connector.terminals)
+        power_w = round((l1 + l2 + l3) * connector.volts)
+        yield StoredReading(
+            session,
+            *connector.id,
+            session,
+            time_s,
+            time_s,
+            None,
+            power_w,
+            l1,
+            l2,
+            l3,
+            None,
+            None,
+            limit_a,
+        )

@@ -50,7 +50,11 @@ function showLogin(problem) {
 
 function showFrame(login) {
   const [menu, link] = [h("nav", { "aria-label": "Pages" }), h("span", { role: "status" })];
-  const lost = notice("warn", h("b", "The connection is lost. "), "What you see may be out of date.");
+  const lost = notice(
+    "warn",
+    h("b", "The connection is lost. "),
+    "What you see may be out of date.",
+  );
   const banner = h("div.lost.stack", { role: "alert" });
   const page = h("div.view", { tabindex: -1 });
   const logOut = () => request("DELETE", "login").then(() => location.reload());

@@ -7,7 +7,18 @@ import { duration, kw, kwh, money, wallTime, when } from "./parts/format.js";
 import { confirm, field, form } from "./parts/forms.js";
 import { hasValues, priceSeries, slotted } from "./parts/series.js";
 import { repeat, throttled } from "./parts/timing.js";
-import { bar, brand, button, card, empty, figure, notice, pill, toast, toasts } from "./parts/widgets.js";
+import {
+  bar,
+  brand,
+  button,
+  card,
+  empty,
+  figure,
+  notice,
+  pill,
+  toast,
+  toasts,
+} from "./parts/widgets.js";
 import { wishesForm } from "./views/wishes.js";
 
 const RELOAD_MS = 4000;
@@ -40,7 +51,13 @@ const reload = throttled(load, 300, life.signal);
 function refuse() {
   life.abort();
   fill(who);
-  fill(content, h("div.card", empty("card", "This link does not work", "Ask the site's operator for a new one.")));
+  fill(
+    content,
+    h(
+      "div.card",
+      empty("card", "This link does not work", "Ask the site's operator for a new one."),
+    ),
+  );
 }
 
 function show({ name, refusal, sessions, connectors, earlier }) {
@@ -58,30 +75,50 @@ function show({ name, refusal, sessions, connectors, earlier }) {
   const choices = JSON.stringify(sessions.length ? null : [refusal, connectors]);
   if (choices !== offered) fill(starting, !sessions.length && startCard(refusal, connectors));
   offered = choices;
-  patch(history, earlier.length > 0 && card("Earlier", h("div.stack.tight", earlier.map(visitRow))));
+  patch(
+    history,
+    earlier.length > 0 && card("Earlier", h("div.stack.tight", earlier.map(visitRow))),
+  );
 }
 
 function visitRow({ started_at, stopped_at, charger, delivered_kwh, cost, currency }) {
   const place = h("div.muted.small", `${charger}, ${duration(started_at, stopped_at)}`);
   const price = h("div.muted.small", cost !== null && money(cost, currency));
-  return h("div.visit.row.spread", h("div", when(started_at), place), h("div.number", h("b", kwh(delivered_kwh)), price));
+  return h(
+    "div.visit.row.spread",
+    h("div", when(started_at), place),
+    h("div.number", h("b", kwh(delivered_kwh)), price),
+  );
 }
 
 function startCard(refusal, connectors) {
-  const intro = empty("plug", "You are not charging", refusal ?? "Plug in, then hold your card to the charger or start here.");
+  const intro = empty(
+    "plug",
+    "You are not charging",
+    refusal ?? "Plug in, then hold your card to the charger or start here.",
+  );
   if (refusal || !connectors.length) return h("section.card", intro);
   const options = connectors.map(({ charger, connector, name, has_car }) => [
     { charger, connector },
     has_car ? `${name} (a car is plugged in)` : name,
   ]);
   // Nothing is chosen in advance: a start on the wrong charger would pay for a stranger's car.
-  const choice = field({ label: "Your charger", name: "place", required: true, options: [[null, ""], ...options] });
+  const choice = field({
+    label: "Your charger",
+    name: "place",
+    required: true,
+    options: [[null, ""], ...options],
+  });
   async function submit({ place }) {
     await ask("POST", "start", place);
     toast("good", "The charger is starting.");
     reload();
   }
-  return h("section.card.stack", intro, form(choice, h("button.primary", "Start charging"), submit));
+  return h(
+    "section.card.stack",
+    intro,
+    form(choice, h("button.primary", "Start charging"), submit),
+  );
 }
 
 function sessionPanel(first) {
@@ -98,7 +135,10 @@ function sessionPanel(first) {
     confirm("Stop charging?", `This ends your session at ${first.charger}.`, "Stop", () =>
       ask("POST", `sessions/${first.id}/stop`).then(reload),
     );
-  const wishes = card("What you need", wishesForm(() => latest, save));
+  const wishes = card(
+    "What you need",
+    wishesForm(() => latest, save),
+  );
   const element = running.appendChild(
     h("div.stack", status, plan, wishes, button("Stop charging", stop, { style: "danger" })),
   );
@@ -129,8 +169,15 @@ function statusCard(session, save) {
   const hurry = charge_now ? "Go back to the plan" : "Charge now";
   return card(
     h("div.row.spread", h("h2", session.charger), state),
-    h("p.big", kwh(delivered_kwh), h("small", energy_kwh === null ? " so far" : ` of ${kwh(energy_kwh)}`)),
-    bar(whole, [["booked", 0, plan?.expected_kwh ?? 0], ["drawn", 0, delivered_kwh ?? 0]]),
+    h(
+      "p.big",
+      kwh(delivered_kwh),
+      h("small", energy_kwh === null ? " so far" : ` of ${kwh(energy_kwh)}`),
+    ),
+    bar(whole, [
+      ["booked", 0, plan?.expected_kwh ?? 0],
+      ["drawn", 0, delivered_kwh ?? 0],
+    ]),
     session.reason && h("p.muted", session.reason),
     outlook(session),
     button(hurry, () => save({ charge_now: !charge_now }), { icon: charge_now ? "clock" : "bolt" }),
@@ -140,22 +187,33 @@ function statusCard(session, save) {
 function outlook({ plan, energy_kwh }) {
   if (!plan) return notice("info", "There is no estimate for this session.");
   const expected = `about ${kwh(plan.expected_kwh)} by ${when(plan.departure)}`;
-  const caveat = " Cars that come later can lower it.";
+  const caveat = " Later arrivals can lower it.";
   if (!plan.departure_is_stated) {
     return notice("info", `Our guess is ${expected}. Say when you leave for a better plan.`);
   }
   const missing = (energy_kwh ?? 0) - plan.expected_kwh;
   if (missing > SHORT_KWH) {
-    return notice("warn", h("b", `Expect ${expected}`), `, which is ${kwh(missing)} less than you asked for.`, caveat);
+    return notice(
+      "warn",
+      h("b", `Expect ${expected}`),
+      `, which is ${kwh(missing)} less than you asked for.`,
+      caveat,
+    );
   }
   return notice("good", h("b", `Expect ${expected}.`), caveat);
 }
 
 function figuresOf({ cost, currency, plan, started_at, soc_percent }) {
-  const total = Number.isFinite(plan?.expected_cost) && `about ${money(plan.expected_cost, plan.currency)} in all`;
+  const total =
+    Number.isFinite(plan?.expected_cost) &&
+    `about ${money(plan.expected_cost, plan.currency)} in all`;
   const since = `since ${when(started_at)}`;
   return [
-    figure("Cost so far", money(cost, currency ?? plan?.currency), total || (cost === null && "no price known")),
+    figure(
+      "Cost so far",
+      money(cost, currency ?? plan?.currency),
+      total || (cost === null && "no price known"),
+    ),
     soc_percent === null
       ? figure("Plugged in", duration(started_at), since)
       : figure("Battery", `${Math.round(soc_percent)}%`, `plugged in ${since}`),
@@ -163,7 +221,13 @@ function figuresOf({ cost, currency, plan, started_at, soc_percent }) {
 }
 
 function describePlan({ plan }) {
-  const power = { name: "Planned power", ...slotted(plan, plan.power_kw), unit: "kW", tone: "accent", area: true };
+  const power = {
+    name: "Planned power",
+    ...slotted(plan, plan.power_kw),
+    unit: "kW",
+    tone: "accent",
+    area: true,
+  };
   const first = plan.power_kw.findIndex(Boolean);
   const at = (slot) => Date.parse(plan.start) + slot * plan.slot_s * 1000;
   const span = `from ${when(at(first))} to ${when(at(plan.power_kw.findLastIndex(Boolean) + 1))}`;

@@ -47,11 +47,17 @@ function trace(series, index) {
     hovertemplate: `%{y:.${digits}f} ${plain(unit)}`,
     ...(stack ? { stackgroup: stack } : { fill: area ? "tozeroy" : "none" }),
     fillcolor,
-    fillpattern: { shape, bgcolor: fillcolor, fgcolor: colour(tone, 0.55), size: 6, solidity: 0.14 },
+    fillpattern: {
+      shape,
+      bgcolor: fillcolor,
+      fgcolor: colour(tone, 0.55),
+      size: 6,
+      solidity: 0.14,
+    },
   };
 }
 
-function layout({ series, unit, lowerUnit, now, range, scale }) {
+function layout({ series, unit, lowerUnit, now, range, scale, labels }) {
   const hasLower = series.some((each) => each.isLower);
   const axis = { gridcolor: colour("line"), zeroline: false, fixedrange: true, automargin: true };
   const values = (text) => ({
@@ -61,15 +67,35 @@ function layout({ series, unit, lowerUnit, now, range, scale }) {
     title: { text: plain(text), font: { size: 11 }, standoff: 6 },
   });
   const nowLine = { color: colour("muted"), width: 1 };
+  const nowLabel = {
+    text: "now",
+    x: now,
+    y: 1,
+    yref: "paper",
+    xanchor: "left",
+    yanchor: "top",
+    showarrow: false,
+  };
+  const label = ({ text, ...place }) => ({
+    text: plain(text),
+    ...place,
+    showarrow: false,
+    font: { color: colour("text") },
+    bgcolor: colour("card", 0.75),
+  });
   return {
     margin: { l: 8, r: 8, t: 6, b: 8 },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("muted") },
-    showlegend: true,
+    showlegend: !labels,
     legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal" },
     hovermode: "x unified",
-    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"), font: { color: colour("text") } },
+    hoverlabel: {
+      bgcolor: colour("card"),
+      bordercolor: colour("line"),
+      font: { color: colour("text") },
+    },
     dragmode: false,
     xaxis: {
       ...axis,
@@ -91,17 +117,20 @@ function layout({ series, unit, lowerUnit, now, range, scale }) {
       spikecolor: colour("edge"),
     },
     yaxis: { ...values(unit), domain: [hasLower ? 0.3 : 0, 1], range: scale },
-    ...(hasLower && { yaxis2: { ...values(lowerUnit), domain: [0, 0.21], nticks: 3 } }),
-    shapes: now ? [{ type: "line", x0: now, x1: now, y0: 0, y1: 1, yref: "paper", line: nowLine }] : [],
-    annotations: now
-      ? [{ text: "now", x: now, y: 1, yref: "paper", xanchor: "left", yanchor: "top", showarrow: false }]
+    ...(hasLower && {
+      yaxis2: { ...values(lowerUnit), domain: [0, 0.2], nticks: 3, rangemode: "normal" },
+    }),
+    shapes: now
+      ? [{ type: "line", x0: now, x1: now, y0: 0, y1: 1, yref: "paper", line: nowLine }]
       : [],
+    annotations: [...(now ? [nowLabel] : []), ...(labels ?? []).map(label)],
   };
 }
 
 /**
  * An element that stays drawn in the present theme and size until `signal` is aborted.
  * Give its `show` a `description` in words, a `unit` and `series`; times are wall-clock strings.
+ * `labels`, each a `text` at `x` and `y`, take the place of the legend.
  */
 export function chart(signal) {
   const element = Object.assign(document.createElement("div"), { className: "chart", role: "img" });
@@ -117,7 +146,12 @@ export function chart(signal) {
     const { clientWidth: width, clientHeight: height } = element;
     if (!library || signal?.aborted || !width) return;
     const options = { displayModeBar: false, doubleClick: false, showTips: false };
-    await library.react(canvas, shown.series.map(trace), { ...layout(shown), width, height }, options);
+    await library.react(
+      canvas,
+      shown.series.map(trace),
+      { ...layout(shown), width, height },
+      options,
+    );
   }
 
   const sizes = new ResizeObserver(draw);

@@ -32,13 +32,15 @@ export function money(value, currency) {
 const CLOCK = { hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
 const clockFormat = new Intl.DateTimeFormat("en-GB", CLOCK);
 const dayFormat = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", ...CLOCK });
+const weekFormat = new Intl.DateTimeFormat("en-GB", { weekday: "short", ...CLOCK });
 const yearFormat = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "short" });
 
-/** With the day unless it is today, and the year unless it is this one. */
+/** No more than it takes: the time today, the weekday in the next days, else the date. */
 export function when(time) {
   if (!time) return UNKNOWN;
   const [date, now] = [new Date(time), new Date()];
   if (date.toDateString() === now.toDateString()) return clockFormat.format(date);
+  if (date > now && date - now < 6 * 86_400_000) return weekFormat.format(date);
   return (date.getFullYear() === now.getFullYear() ? dayFormat : yearFormat).format(date);
 }
 
@@ -55,6 +57,9 @@ export function wallTime(time) {
 
 /** `meter_start` and `MeterStart` both become "Meter start". */
 export function words(name) {
-  const spaced = name.replace(/([a-z])([A-Z])/g, "$1 $2").replace(/[_-]/g, " ").toLowerCase();
+  const spaced = name
+    .replace(/([a-z])([A-Z])/g, "$1 $2")
+    .replace(/[_-]/g, " ")
+    .toLowerCase();
   return spaced.charAt(0).toUpperCase() + spaced.slice(1);
 }

@@ -65,7 +65,11 @@ export function form(content, buttons, submit) {
 /** Resolves to whether `submit` was done. Without `verb` it only shows something. */
 export function dialog({ title, text, content, fields, verb, isDestructive, submit }) {
   let isDone = false;
-  const cancel = h("button", { type: "button", onclick: () => box.close() }, verb ? "Cancel" : "Close");
+  const cancel = h(
+    "button",
+    { type: "button", onclick: () => box.close() },
+    verb ? "Cancel" : "Close",
+  );
   const agree = verb && h(`button.primary.${isDestructive ? "danger" : ""}`, verb);
   const body = [
     h("h2", title),

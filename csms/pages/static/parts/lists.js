@@ -49,6 +49,10 @@ export function pagedList({ url, query = () => ({}), columns, whenEmpty, signal 
 
 /** Fields that call `onChange` as one types. `values()` reads them. */
 export function filters(fields, onChange) {
-  const element = h("div.filters", { role: "search", oninput: () => onChange() }, fields.map(field));
+  const element = h(
+    "div.filters",
+    { role: "search", oninput: () => onChange() },
+    fields.map(field),
+  );
   return { element, values: () => valuesOf(element) };
 }

@@ -47,6 +47,9 @@ export function statePill(state, count) {
 
 /** [state, how many], in the order of `STATES`, without those that nothing is in. */
 export function tally(states) {
-  const counts = Object.keys(STATES).map((state) => [state, states.filter((s) => s === state).length]);
+  const counts = Object.keys(STATES).map((state) => [
+    state,
+    states.filter((s) => s === state).length,
+  ]);
   return counts.filter(([, count]) => count);
 }

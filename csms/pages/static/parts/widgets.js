@@ -6,8 +6,10 @@ import { icon } from "./icons.js";
 const TONE_ICONS = { good: "check", info: "info", warn: "warning", bad: "warning" };
 const TOAST_MS = { good: 4000, bad: 10_000 };
 
-export const pill = (tone, iconName, text) => h(`span.pill.${tone}`, iconName && icon(iconName), text);
-export const notice = (tone, ...text) => h(`div.notice.${tone}`, icon(TONE_ICONS[tone]), h("div", text));
+export const pill = (tone, iconName, text) =>
+  h(`span.pill.${tone}`, iconName && icon(iconName), text);
+export const notice = (tone, ...text) =>
+  h(`div.notice.${tone}`, icon(TONE_ICONS[tone]), h("div", text));
 export const brand = () => [h("img", { src: "static/icon.svg", alt: "" }), "Fusewise"];
 
 export function heading(title, note, ...actions) {
@@ -26,7 +28,10 @@ export function figure(title, value, note) {
 /** Pairs of a name and a value. One with no value is left out. */
 export function facts(pairs) {
   const known = pairs.filter(([, value]) => (value ?? "") !== "");
-  return h("dl.facts", known.map(([name, value]) => [h("dt", name), h("dd", value)]));
+  return h(
+    "dl.facts",
+    known.map(([name, value]) => [h("dt", name), h("dd", value)]),
+  );
 }
 
 export function empty(iconName, title, ...text) {

@@ -31,15 +31,24 @@ export function configurationTab({ id, login, reload }) {
     const mayCall = login.may_change && charger.connected;
     const wanted = (search.values().q ?? "").toLowerCase();
     const rows = Object.entries(keys).filter(([key]) => key.toLowerCase().includes(wanted));
-    const action = (row) => (row[1].readonly ? pill("", null, "Read-only") : mayCall && button("Change", () => change(row)));
+    const action = (row) =>
+      row[1].readonly
+        ? pill("", null, "Read-only")
+        : mayCall && button("Change", () => change(row));
     const columns = [
-      ["Key", ([key]) => h("code.frame-text", key)],
-      ["Value", ([, setting]) => h("code", setting.value)],
+      ["Key", ([key]) => h("code.key", key)],
+      ["Value", ([, setting]) => h("code.frame-text", setting.value)],
       [null, action, "number"],
     ];
-    const read = mayCall && button("Read again", () => call(id, "GetConfiguration", {}).then(reload));
+    const read =
+      mayCall && button("Read again", () => call(id, "GetConfiguration", {}).then(reload));
     patch(top, h("p.muted", read_at ? `As read at ${when(read_at)}` : "Not read yet"), read);
-    patch(list, rows.length ? table(columns, rows.sort()) : empty("sliders", "No keys", "They are read when the charger connects."));
+    patch(
+      list,
+      rows.length
+        ? table(columns, rows.sort())
+        : empty("sliders", "No keys", "They are read when the charger connects."),
+    );
   }
   return { element: card(top, search.element, list), draw };
 }
@@ -67,7 +76,11 @@ const DANGERS = {
 export async function operationsTab({ id }) {
   const schemas = await get("calls");
   const [fields, answer] = [h("div"), h("div.stack", { role: "status" })];
-  const choice = field({ label: "Operation", options: Object.keys(schemas), value: "TriggerMessage" });
+  const choice = field({
+    label: "Operation",
+    options: Object.keys(schemas),
+    value: "TriggerMessage",
+  });
 
   function showForm() {
     const action = choice.querySelector("select").read();
@@ -83,15 +96,18 @@ export async function operationsTab({ id }) {
       return confirm(`Send ${action} to ${id}?`, DANGERS[action], "Send", () => run(payload));
     }
     const inputs = described.map(({ parse, ...description }) => field(description));
-    const content = inputs.length ? h("div.fields", inputs) : h("p.muted", "This call takes no values.");
+    const content = inputs.length
+      ? h("div.fields", inputs)
+      : h("p.muted", "This call takes no values.");
     fill(fields, form(content, h("button.primary", "Send"), submit));
   }
   choice.oninput = showForm;
   showForm();
-  return { element: h("div.halves", card("Send an OCPP call", choice, fields), answer) };
+  return { element: h("div.stack.narrow", card("Send an OCPP call", choice, fields), answer) };
 }
 
-const resolved = (part, schema) => (part.$ref ? schema.definitions[part.$ref.split("/").pop()] : part);
+const resolved = (part, schema) =>
+  part.$ref ? schema.definitions[part.$ref.split("/").pop()] : part;
 
 function fieldsOf(schema) {
   return Object.entries(schema.properties ?? {}).map(([name, given]) => {
@@ -101,9 +117,14 @@ function fieldsOf(schema) {
     if (part.enum) return { ...common, options: required ? part.enum : [[null, ""], ...part.enum] };
     if (part.format === "date-time") return { ...common, type: "datetime-local" };
     if (part.type === "integer") return { ...common, type: "number", step: 1 };
-    if (part.type === "string") return { ...common, type: part.maxLength > 1000 ? "textarea" : "text" };
+    if (part.type === "string")
+      return { ...common, type: part.maxLength > 1000 ? "textarea" : "text" };
     if (part.items?.type === "string") {
-      return { ...common, hint: "Separated by commas.", parse: (text) => text.split(/[\s,]+/).filter(Boolean) };
+      return {
+        ...common,
+        hint: "Separated by commas.",
+        parse: (text) => text.split(/[\s,]+/).filter(Boolean),
+      };
     }
     const outline = JSON.stringify(outlineOf(part, schema), null, 2);
     const start = required ? { value: outline } : { placeholder: outline };
@@ -116,7 +137,9 @@ function outlineOf(given, schema) {
   const part = resolved(given, schema);
   if (part.type === "array") return [outlineOf(part.items, schema)];
   if (part.type !== "object") return part.enum?.at(-1) ?? (part.type === "string" ? "" : 0);
-  return Object.fromEntries((part.required ?? []).map((key) => [key, outlineOf(part.properties[key], schema)]));
+  return Object.fromEntries(
+    (part.required ?? []).map((key) => [key, outlineOf(part.properties[key], schema)]),
+  );
 }
 
 function payloadOf(described, values) {
@@ -154,8 +177,15 @@ export function logTab({ id, signal }) {
     ["Kind", ({ kind }) => pill(KINDS[kind][0], null, KINDS[kind][1])],
     ["Text", ({ text }) => h("code.frame-text", text)],
   ];
-  const whenEmpty = () => empty("list", "Nothing in the log", "It holds recent frames, and a restart empties it.");
-  const list = pagedList({ url: path`chargers/${id}/log`, query: search.values, columns, whenEmpty, signal });
+  const whenEmpty = () =>
+    empty("list", "Nothing in the log", "It holds recent frames, and a restart empties it.");
+  const list = pagedList({
+    url: path`chargers/${id}/log`,
+    query: search.values,
+    columns,
+    whenEmpty,
+    signal,
+  });
   repeat(() => follow.firstChild.checked && list.reload(), 3000, signal);
   return { element: h("section.card.stack", search.element, follow, list.element) };
 }

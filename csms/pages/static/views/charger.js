@@ -39,7 +39,10 @@ export async function chargerView({ id, tab = "overview", login, signal }) {
   const shown = await TABS[tab]({ id, site: charger.site, login, reload, signal });
 
   function draw() {
-    const place = [h("a", { href: path`#/sites/${charger.site}` }, charger.site), ` / ${charger.circuit}`];
+    const place = [
+      h("a", { href: path`#/sites/${charger.site}` }, charger.site),
+      ` / ${charger.circuit}`,
+    ];
     const make = makeOf(charger);
     patch(top, heading(id, [make && `${make} · `, place], chargerState(charger)));
     shown.draw?.(charger);
@@ -48,7 +51,11 @@ export async function chargerView({ id, tab = "overview", login, signal }) {
   repeat(reload, 10_000, signal);
   draw();
   const links = offered.map((name) =>
-    h("a", { href: path`#/chargers/${id}/${name}`, "aria-current": name === tab && "page" }, words(name)),
+    h(
+      "a",
+      { href: path`#/chargers/${id}/${name}`, "aria-current": name === tab && "page" },
+      words(name),
+    ),
   );
   return [top, h("nav.tabs", { "aria-label": "This charger" }, links), shown.element];
 }
@@ -66,7 +73,11 @@ async function overviewTab({ id, site, login, reload }) {
       element,
       !charger.connected && card("It is not connected", h("div.stack.tight", help)),
       card("Connectors", connectorTable(charger, login)),
-      h("div.halves", card("Details", detailsOf(charger, wired), upkeep), card("What was learnt", lessonsOf(charger))),
+      h(
+        "div.halves",
+        card("Details", detailsOf(charger, wired), upkeep),
+        card("What was learnt", lessonsOf(charger)),
+      ),
       reservationsOf(charger),
       securityEventsOf(charger),
     );
@@ -78,23 +89,31 @@ function connectorTable(charger, login) {
   const { id } = charger;
   function action({ connector, session }) {
     if (session && /^\d+$/.test(session)) {
-      return button("Stop", () => stopSession({ id: session, charger: id, connector }), { style: "danger" });
+      return button("Stop", () => stopSession({ id: session, charger: id, connector }), {
+        style: "danger",
+      });
     }
     return button("Start", () => startSession(id, connector));
   }
   function reported({ connector }) {
-    const { status, error_code, info, vendor_error_code } = charger.statuses.latest[connector] ?? {};
-    return [status, error_code !== "NoError" && error_code, vendor_error_code, info].filter(Boolean).join(", ");
+    const { status, error_code, info, vendor_error_code } =
+      charger.statuses.latest[connector] ?? {};
+    return [status, error_code !== "NoError" && error_code, vendor_error_code, info]
+      .filter(Boolean)
+      .join(", ");
   }
   const columns = [
     ["Number", (c) => c.connector],
     ["State", (c) => statePill(stateOf(charger, c))],
     ["It reports", reported],
-    ["Why", (c) => c.reason],
-    ["Session", (c) => /^\d+$/.test(c.session) && h("a", { href: `#/sessions/${c.session}` }, c.session)],
+    ["Why", (c) => c.reason, "wide"],
+    [
+      "Session",
+      (c) => /^\d+$/.test(c.session) && h("a", { href: `#/sessions/${c.session}` }, c.session),
+    ],
     ["Draw", (c) => amps(drawOf(c)), "number"],
     ["Limit", (c) => amps(c.limit_a), "number"],
-    ["Server gone", (c) => amps(c.fallback_a), "number"],
+    ["Fallback", (c) => amps(c.fallback_a), "number"],
     ...(login.may_change && charger.connected ? [[null, action, "number"]] : []),
   ];
   return table(columns, charger.connectors);
@@ -114,13 +133,23 @@ function upkeepButtons({ id, connected, in_service }, reload) {
     dialog({
       title: `Password of ${id}`,
       text: "The charger must use it from its next log-in, so enter it there too.",
-      fields: [{ label: "Password", name: "password", type: "password", required: true, autocomplete: "new-password" }],
+      fields: [
+        {
+          label: "Password",
+          name: "password",
+          type: "password",
+          required: true,
+          autocomplete: "new-password",
+        },
+      ],
       verb: "Save",
       submit: (body) => send("PUT", path`chargers/${id}/password`, body),
     });
   const setService = (value) => send("PUT", path`chargers/${id}/service`, { in_service: value });
-  const warning = "Its reserve goes to the others. Do this only if it is switched off: a car on it could overload a fuse.";
-  const takeOut = () => confirm(`Mark ${id} out of service?`, warning, "Mark", () => setService(false));
+  const warning =
+    "Its reserve goes to the others. Do this only if it is switched off: a car on it could overload a fuse.";
+  const takeOut = () =>
+    confirm(`Mark ${id} out of service?`, warning, "Mark", () => setService(false));
   return [
     button("Set password", () => setPassword().then(reload)),
     !connected && in_service && button("Mark out of service", () => takeOut().then(reload)),
@@ -150,13 +179,25 @@ function detailsOf({ boot, has_password, transfers, local_list }, wired) {
 
 function lessonsOf({ dialect, trusted, clock_error_s, boot }) {
   if (!boot.at && !dialect.adopted) return h("p.muted", "Nothing yet: it has not connected.");
-  const pauses = { zero: "With a limit of zero", restart: "By stopping and starting", never: "Never" };
+  const pauses = {
+    zero: "With a limit of zero",
+    restart: "By stopping and starting",
+    never: "Never",
+  };
   const clock = `${number(Math.abs(clock_error_s))} s ${clock_error_s > 0 ? "ahead" : "behind"}`;
   return facts([
-    ["Steered by Fusewise", dialect.released ? "No, released" : dialect.adopted ? "Yes" : "Being set up"],
+    [
+      "Steered by Fusewise",
+      dialect.released ? "No, released" : dialect.adopted ? "Yes" : "Being set up",
+    ],
     ["Keeps to its limit", trusted ? "Yes, as far as seen" : "No, it drew more"],
     ["Takes limits in", dialect.unit === "A" ? "Amps" : "Watts"],
-    ["Profile", [dialect.purpose, dialect.kind, `stack level ${dialect.stack_level}`].filter(Boolean).join(", ")],
+    [
+      "Profile",
+      [dialect.purpose, dialect.kind, `stack level ${dialect.stack_level}`]
+        .filter(Boolean)
+        .join(", "),
+    ],
     ["Limits end by themselves", dialect.periods > 1 ? "Yes" : "No, they are plain"],
     ["Least current", amps(dialect.min_a)],
     ["Pauses", pauses[dialect.pause]],

@@ -19,7 +19,10 @@ export const makeOf = ({ vendor, model }) => [vendor, model].filter(Boolean).joi
 export function chargerState(charger) {
   const counts = tally(charger.connectors.map((connector) => stateOf(charger, connector)));
   const isSingle = charger.connectors.length === 1;
-  return h("div.row", counts.map(([state, n]) => statePill(state, isSingle ? undefined : n)));
+  return h(
+    "div.row",
+    counts.map(([state, n]) => statePill(state, isSingle ? undefined : n)),
+  );
 }
 
 export async function chargersView({ login, signal }) {
@@ -27,7 +30,8 @@ export async function chargersView({ login, signal }) {
   let [[chargers, strangers], sites] = await Promise.all([loadAll(), getAll("sites")]);
   const wiring = await get(path`sites/${sites[0].id}/wiring`);
   const [mainCircuit] = Object.entries(wiring.circuits).find(([, each]) => !each.parent);
-  const help = !chargers.length && connectionHelp(login, await get(path`sites/${sites[0].id}`), wiring);
+  const help =
+    !chargers.length && connectionHelp(login, await get(path`sites/${sites[0].id}`), wiring);
   const [list, knocked] = [h("div.stack"), h("div.stack")];
   const search = filters([{ label: "Search", name: "q", type: "search" }], draw);
   let rows = PAGE_ROWS;
@@ -51,7 +55,10 @@ export async function chargersView({ login, signal }) {
     const none = empty("plug", "No chargers found", "Each charger is listed in its site's file.");
     const more = found.length > rows && button("Show more", showMore);
     patch(list, found.length ? table(columns, found.slice(0, rows)) : none, more);
-    patch(knocked, strangers.length > 0 && strangersCard(strangers, chargers[0]?.circuit ?? mainCircuit));
+    patch(
+      knocked,
+      strangers.length > 0 && strangersCard(strangers, chargers[0]?.circuit ?? mainCircuit),
+    );
   }
   async function load() {
     [chargers, strangers] = await loadAll().catch(() => [chargers, strangers]);
@@ -68,8 +75,13 @@ function strangersCard(strangers, circuit) {
   const latest = strangers.toSorted((a, b) => b.last_seen_at.localeCompare(a.last_seen_at));
   const items = latest.slice(0, MOST_STRANGERS).map(({ id, address, attempts, last_seen_at }) => {
     const seen = `from ${address}, ${count(attempts, "attempt")}, last at ${when(last_seen_at)}`;
-    return h("div.stack.tight", h("p", h("b", id), " ", h("span.muted", seen)), copyable(siteFileLines(id, circuit)));
+    return h(
+      "div.stack.tight",
+      h("p", h("b", id), " ", h("span.muted", seen)),
+      copyable(siteFileLines(id, circuit)),
+    );
   });
-  const advice = "These were refused because no site file has them. If one is yours, add these lines, with its true circuit and rating.";
+  const advice =
+    "These were refused because no site file has them. If one is yours, add these lines, with its true circuit and rating.";
   return card(`${count(strangers.length, "unknown charger")} knocked`, h("p.muted", advice), items);
 }

@@ -13,7 +13,11 @@ const MOST_UNFOLDED = 60;
 
 export function connectorBoard(live, wiring) {
   const [chips, groups] = [h("div.chips"), h("div.stack.tight")];
-  const search = control({ type: "search", placeholder: "Charger or tag", "aria-label": "Find a connector" });
+  const search = control({
+    type: "search",
+    placeholder: "Charger or tag",
+    "aria-label": "Find a connector",
+  });
   const top = h("div.row.spread", h("div.row.spread", h("h2", "Connectors"), chips), search);
   const element = h("section.stack.tight", top, groups);
   const chosenFolds = new Map();
@@ -30,11 +34,17 @@ export function connectorBoard(live, wiring) {
     );
     const text = search.value.trim().toLowerCase();
     const names = (row) => `${row.charger.id} ${row.session?.tag ?? ""}`.toLowerCase();
-    const rows = all.filter((row) => names(row).includes(text) && (onlyState ?? row.state) === row.state);
+    const rows = all.filter(
+      (row) => names(row).includes(text) && (onlyState ?? row.state) === row.state,
+    );
     const counts = new Map(tally(all.map((row) => row.state)));
     if (onlyState && !counts.has(onlyState)) counts.set(onlyState, 0);
     element.hidden = !all.length;
-    patch(chips, chip(null, all.length), [...counts].map(([state, n]) => chip(state, n)));
+    patch(
+      chips,
+      chip(null, all.length),
+      [...counts].map(([state, n]) => chip(state, n)),
+    );
     drawGroups(rows);
   }
 
@@ -98,9 +108,11 @@ function arrange(parent, children) {
 }
 
 function describe({ charger, connector, session, state }, wiring) {
-  const fault = [connector.error_code, charger.error_code].find((code) => code && code !== "NoError");
+  const fault = [connector.error_code, charger.error_code].find(
+    (code) => code && code !== "NoError",
+  );
   const energy = session && kwh(kilo(session.energy_wh));
-  const leaves = session?.departure && `leaves ${when(session.departure)}`;
+  const leaves = session?.departure && `to ${when(session.departure)}`;
   return {
     charger: charger.id,
     name: charger.connectors.length > 1 ? keyOf(connector) : charger.id,
@@ -122,7 +134,11 @@ function cardContent({ charger, name, state, why, maxA, limitA, drawA, power, se
   return [
     h("header", title, statePill(state)),
     session && h("div.row.spread", h("b.power", power), current),
-    session && bar(maxA, [["booked", 0, limitA ?? 0], ["drawn", 0, drawA ?? 0]]),
+    session &&
+      bar(maxA, [
+        ["booked", 0, limitA ?? 0],
+        ["drawn", 0, drawA ?? 0],
+      ]),
     h(`p.why.small.${session ? "" : "muted"}`, why),
     session && h("a.who.muted", { href: `#/sessions/${session}`, title: who }, who),
   ];

@@ -37,7 +37,8 @@ export function dayChart(live, wiring, signal) {
         get(path`sites/${id}/prices`, { since }),
       ]);
       const planned = sum(plan.charging_kw) * (plan.slot_s / 3600);
-      note.textContent = planned > 0 ? `${Math.round(planned)} kWh still planned` : "Nothing planned";
+      note.textContent =
+        planned > 0 ? `${Math.round(planned)} kWh still planned` : "Nothing planned";
       await picture.show(describe(live.site, wiring, { history, plan, prices, from, now }));
     } catch (error) {
       note.textContent = error.message;
@@ -47,7 +48,11 @@ export function dayChart(live, wiring, signal) {
   reloadOn(({ type }) => type === "session.started" || type === "session.stopped", reload, signal);
   repeat(reload, RELOAD_MS, signal);
   reload();
-  return h("section.card.stack.tight.day", h("div.row.spread", h("h2", "Load and plan"), note), picture);
+  return h(
+    "section.card.stack.tight.day",
+    h("div.row.spread", h("h2", "Load and plan"), note),
+    picture,
+  );
 }
 
 function describe(site, wiring, { history, plan, prices, from, now }) {
@@ -66,21 +71,41 @@ function describe(site, wiring, { history, plan, prices, from, now }) {
   charged.push([Math.max(charged.at(-1)?.[1] ?? 0, now - stepMs), now, site.charging_kw]);
   const whole = stepped(past((p) => (p.other_kw === null ? null : p.other_kw + p.charging_kw)));
   const isMetered = hasValues(whole);
-  const limit = isMetered ? siteLimit(site, wiring) : roomForCharging({ ...site, cap_kw: null }, wiring);
-  const priced = prices.prices.map((p) => [Date.parse(p.start), Date.parse(p.end), p.price_per_kwh]);
+  const limit = isMetered
+    ? siteLimit(site, wiring)
+    : roomForCharging({ ...site, cap_kw: null }, wiring);
+  const priced = prices.prices.map((p) => [
+    Date.parse(p.start),
+    Date.parse(p.end),
+    p.price_per_kwh,
+  ]);
   const series = [
     { name: "Charging", ...stepped(charged, 0), tone: "accent", area: true },
-    lastSlot > 0 && { name: "Plan", ...slotted(plan, plan.charging_kw), tone: "series-2", area: "hatched" },
+    lastSlot > 0 && {
+      name: "Plan",
+      ...slotted(plan, plan.charging_kw.slice(0, lastSlot)),
+      tone: "series-2",
+      area: "hatched",
+    },
     { name: "Whole site", ...whole, tone: "other" },
     { name: "Grid cap", ...stepped(past((point) => point.cap_kw)), tone: "warn", dash: "dashdot" },
     { name: "Target", ...slotted(plan, plan.target_kw), tone: "series-4", dash: "dot" },
-    { name: isMetered ? "Site limit" : "Limit", x: range, y: [limit, limit], tone: "bad", dash: "5px,4px" },
+    {
+      name: isMetered ? "Site limit" : "Limit",
+      x: range,
+      y: [limit, limit],
+      tone: "bad",
+      dash: "5px,4px",
+    },
     priceSeries(stepped(priced), prices.currency),
   ];
   const planPeak = Math.max(0, ...plan.charging_kw);
+  const shown = series.filter(hasValues).map((each) => ({ unit: "kW", ...each }));
+  const powers = shown.flatMap((each) => (each.isLower ? [] : each.y));
   return {
     description: `Charging now ${kw(site.charging_kw)}, planned up to ${kw(planPeak)}, limit ${kw(limit)}.`,
-    series: series.filter(hasValues).map((each) => ({ unit: "kW", ...each })),
+    series: shown,
+    scale: [1.05 * Math.min(0, ...powers), 1.14 * Math.max(1, ...powers)],
     unit: "kW",
     lowerUnit: prices.currency ?? "",
     now: wallTime(now),

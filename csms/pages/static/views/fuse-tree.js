@@ -22,15 +22,23 @@ function circuitRows(circuit) {
     isAssumed && "other load assumed",
   ];
   return [
-    h("div.row.spread", h("h3", circuit.id), h("span.muted.small", notes.filter(Boolean).join(" · "))),
+    h(
+      "div.row.spread",
+      h("h3", circuit.id),
+      h("span.muted.small", notes.filter(Boolean).join(" · ")),
+    ),
     livePhases(circuit).map((phase) => phaseRow(circuit, phase)),
   ];
 }
 
 function phaseRow(circuit, phase) {
-  const [rating, other, draw, booked, reserved] = ["limit", "other_load", "draw", "booked", "reserved"].map(
-    (name) => circuit[`${name}_a`][phase],
-  );
+  const [rating, other, draw, booked, reserved] = [
+    "limit",
+    "other_load",
+    "draw",
+    "booked",
+    "reserved",
+  ].map((name) => circuit[`${name}_a`][phase]);
   const parts = [
     ["booked", other, other + booked],
     ["reserved", other + booked - reserved, other + booked],
@@ -57,5 +65,8 @@ export function fullestPhase(circuits) {
       share: Math.max(0, loadOf(circuit, phase)) / circuit.limit_a[phase],
     })),
   );
-  return all.reduce((most, each) => (each.share > most.share ? each : most), all[0] ?? { share: 0 });
+  return all.reduce(
+    (most, each) => (each.share > most.share ? each : most),
+    all[0] ?? { share: 0 },
+  );
 }

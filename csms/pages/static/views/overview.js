@@ -15,7 +15,11 @@ export async function overview(context) {
 
   const grid = h("div.sites");
   const powers = new Map();
-  const draw = () => patch(grid, sites.map((site) => siteCard(site, powers.get(site.id))));
+  const draw = () =>
+    patch(
+      grid,
+      sites.map((site) => siteCard(site, powers.get(site.id))),
+    );
   async function load() {
     sites = await getAll("sites").catch(() => sites);
     draw();

@@ -24,7 +24,14 @@ const TABLES = {
     fresh({ chargers, cars }) {
       const free = chargers.find(({ name }) => !cars.some((car) => car.charger === name));
       if (!free) throw new Error("Every charger has a car. Add a charger first.");
-      return { charger: free.name, arrival: "08:00", departure: "16:00", energy_kwh: 30, max_a: 16, phases: 3 };
+      return {
+        charger: free.name,
+        arrival: "08:00",
+        departure: "16:00",
+        energy_kwh: 30,
+        max_a: 16,
+        phases: 3,
+      };
     },
   },
   chargers: {
@@ -62,15 +69,22 @@ export function editors(model, onChange) {
     Object.entries(TABLES).flatMap(([other, { columns }]) =>
       columns
         .filter((column) => column.names === kind)
-        .flatMap(({ key }) => model[other].filter((row) => row[key] === name).map((row) => [row, key])),
+        .flatMap(({ key }) =>
+          model[other].filter((row) => row[key] === name).map((row) => [row, key]),
+        ),
     );
 
   function drawAll() {
     // Drawing anew after a rename would otherwise drop the focus that has just moved on.
     const focused = document.activeElement?.ariaLabel;
     for (const [kind, body] of Object.entries(bodies)) {
-      fill(body, model[kind].map((row, index) => rowOf(kind, row, index)));
-      [...body.querySelectorAll("[aria-label]")].find((each) => each.ariaLabel === focused)?.focus();
+      fill(
+        body,
+        model[kind].map((row, index) => rowOf(kind, row, index)),
+      );
+      [...body.querySelectorAll("[aria-label]")]
+        .find((each) => each.ariaLabel === focused)
+        ?.focus();
     }
   }
 
@@ -79,7 +93,8 @@ export function editors(model, onChange) {
     const isMain = kind === "circuits" && index === 0;
     const cells = columns.map(({ key, title, names, ...description }) => {
       if (isMain && key === "parent") return h("td.muted", "the grid");
-      const others = names && model[names].filter((other) => other !== row).map((other) => other.name);
+      const others =
+        names && model[names].filter((other) => other !== row).map((other) => other.name);
       const label = { "aria-label": `${title} of ${noun} ${index + 1}` };
       const input = control({ options: others, ...description, ...label, value: row[key] });
       if (key === "name") input.onchange = () => rename(kind, row, input.read());
@@ -87,7 +102,11 @@ export function editors(model, onChange) {
       return h("td", input);
     });
     const style = { style: "quiet", icon: "close", hideLabel: true };
-    return h("tr", cells, h("td", !isMain && button(`Remove ${noun} ${index + 1}`, () => remove(kind, row), style)));
+    return h(
+      "tr",
+      cells,
+      h("td", !isMain && button(`Remove ${noun} ${index + 1}`, () => remove(kind, row), style)),
+    );
   }
 
   function set(row, key, value) {
@@ -121,11 +140,30 @@ export function editors(model, onChange) {
   }
 
   drawAll();
-  const prices = field({ label: "Plan by a day's prices", type: "checkbox", value: model.hasPrices });
+  const prices = field({
+    label: "Plan by a day's prices",
+    type: "checkbox",
+    value: model.hasPrices,
+  });
   prices.oninput = ({ target }) => set(model, "hasPrices", target.checked);
   return Object.entries(TABLES).map(([kind, { title, noun, columns }]) => {
-    const titles = h("thead", h("tr", columns.map((column) => h("th", column.title)), h("td")));
-    const top = h("div.row.spread", h("h2", title), button(`Add ${noun}`, () => add(kind), { icon: "plus" }));
-    return card(top, h("div.scrolls", h("table.editor", titles, bodies[kind])), kind === "cars" && prices);
+    const titles = h(
+      "thead",
+      h(
+        "tr",
+        columns.map((column) => h("th", column.title)),
+        h("td"),
+      ),
+    );
+    const top = h(
+      "div.row.spread",
+      h("h2", title),
+      button(`Add ${noun}`, () => add(kind), { icon: "plus" }),
+    );
+    return card(
+      top,
+      h("div.scrolls", h("table.editor", titles, bodies[kind])),
+      kind === "cars" && prices,
+    );
   });
 }

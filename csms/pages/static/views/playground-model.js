@@ -13,7 +13,13 @@ export const priceAt = (timeMs) => PRICE_BY_HOUR[new Date(timeMs).getHours()] / 
 export function example() {
   const charger = (name, circuit, phases) => ({ name, circuit, phases, max_a: 32 });
   const car = (name, at, arrival, departure, energy_kwh, max_a, phases) => ({
-    name, charger: at, arrival, departure, energy_kwh, max_a, phases,
+    name,
+    charger: at,
+    arrival,
+    departure,
+    energy_kwh,
+    max_a,
+    phases,
   });
   return {
     hasPrices: false,
@@ -64,7 +70,8 @@ export function planRequest(model) {
 function check(kind, rows) {
   rows.forEach((row, index) => {
     const isBlank = ([key, value]) => value === null && key !== "parent";
-    if (Object.entries(row).some(isBlank)) throw new Error(`Row ${index + 1} of the ${kind} has an empty field.`);
+    if (Object.entries(row).some(isBlank))
+      throw new Error(`Row ${index + 1} of the ${kind} has an empty field.`);
     const isTaken = rows.slice(0, index).some((other) => other.name === row.name);
     if (isTaken) throw new Error(`Two ${kind} are named ${row.name}.`);
   });

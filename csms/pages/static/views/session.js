@@ -3,7 +3,18 @@
 import { get, path, send } from "../parts/api.js";
 import { chart } from "../parts/charts.js";
 import { h, patch } from "../parts/dom.js";
-import { amps, duration, kilo, kw, kwh, money, number, wallTime, when, words } from "../parts/format.js";
+import {
+  amps,
+  duration,
+  kilo,
+  kw,
+  kwh,
+  money,
+  number,
+  wallTime,
+  when,
+  words,
+} from "../parts/format.js";
 import { confirm, dialog } from "../parts/forms.js";
 import { hasValues } from "../parts/series.js";
 import { reloadOn } from "../parts/stream.js";
@@ -17,14 +28,15 @@ export async function sessionView({ id, login, signal }) {
   const curve = readingsChart(id, signal);
 
   function draw() {
-    const actions = session.active && login.may_change && [
-      button("Edit wishes", () => editWishes(session).then(reload)),
-      button("Stop session", () => stopSession(session), { style: "danger" }),
-    ];
+    const actions = session.active &&
+      login.may_change && [
+        button("Edit wishes", () => editWishes(session).then(reload)),
+        button("Stop session", () => stopSession(session), { style: "danger" }),
+      ];
     const flags = session.flags.map((flag) => words(flag).toLowerCase()).join(", ");
     patch(
       top,
-      heading(`Session ${session.id}`, sessionState(session), actions),
+      heading(`Session ${session.id}`, null, sessionState(session), actions),
       flags && notice("warn", `Check this record before billing it: ${flags}.`),
       session.reason && notice("info", session.reason),
       h("dl.figures", figuresOf(session)),
@@ -40,7 +52,7 @@ export async function sessionView({ id, login, signal }) {
   reloadOn((event) => [event.id, event.session].includes(session.id), reload, signal);
   repeat(() => session.active && reload(), 15_000, signal);
   draw();
-  curve.load();
+  reload();
   return [top, card("Limit and draw", curve.element), record];
 }
 
@@ -56,9 +68,20 @@ function editWishes(session) {
   const energy = { type: "number", min: 0 };
   const fields = [
     { label: "Departure", name: "departure", type: "datetime-local" },
-    { label: "Priority", name: "priority", type: "number", min: 0.001, hint: "A weight; 1 is usual." },
+    {
+      label: "Priority",
+      name: "priority",
+      type: "number",
+      min: 0.001,
+      hint: "A weight; 1 is usual.",
+    },
     { label: "Energy in all, kWh", name: "energy_kwh", ...energy },
-    { label: "Least energy, kWh", name: "min_energy_kwh", ...energy, hint: "Comes before top-ups." },
+    {
+      label: "Least energy, kWh",
+      name: "min_energy_kwh",
+      ...energy,
+      hint: "Comes before top-ups.",
+    },
     { label: "Charge now, whatever the price", name: "charge_now", type: "checkbox" },
   ];
   return dialog({
@@ -73,7 +96,11 @@ function figuresOf(session) {
   const { active, started_at, stopped_at, energy_kwh, cost, currency } = session;
   const limit = session.limit_a === null ? "no limit set" : `limit ${amps(session.limit_a)}`;
   return [
-    figure("Energy", kwh(kilo(session.energy_wh)), energy_kwh !== null && `of ${kwh(energy_kwh)} wanted`),
+    figure(
+      "Energy",
+      kwh(kilo(session.energy_wh)),
+      energy_kwh !== null && `of ${kwh(energy_kwh)} wanted`,
+    ),
     active && figure("Power", kw(kilo(session.power_w)), limit),
     figure("Duration", duration(started_at, stopped_at), `from ${when(started_at)}`),
     figure("Cost", money(cost, currency), cost === null ? "no price known" : active && "so far"),
@@ -84,7 +111,10 @@ function recordOf(session) {
   const register = (wh) => (wh === null ? null : `${number(wh)} Wh`);
   const tagLink = h("a", { href: path`#/sessions?tag=${session.tag}` }, session.tag);
   return facts([
-    ["Charger", [chargerLink(session.charger), session.connector && `, connector ${session.connector}`]],
+    [
+      "Charger",
+      [chargerLink(session.charger), session.connector && `, connector ${session.connector}`],
+    ],
     ["Tag", session.tag && tagLink],
     ["Transaction", session.transaction_id],
     ["Ended", session.stopped_at && when(session.stopped_at)],
@@ -108,20 +138,21 @@ function wishesOf({ departure, energy_kwh, min_energy_kwh, priority, charge_now 
 /** Full pages of readings are kept, so that each load asks only for the last. */
 function readingsChart(id, signal) {
   const picture = chart(signal);
-  const none = empty("gauge", "No readings", "The charger has sent none, or they are no longer kept.");
+  const none = empty(
+    "gauge",
+    "No readings",
+    "The charger has sent none, or they are no longer kept.",
+  );
   picture.hidden = none.hidden = true;
   const kept = [];
   let cursor = null;
 
   async function readAll() {
     for (;;) {
-      const asked = cursor;
       const page = await get(path`sessions/${id}/readings`, { limit: 1000, cursor });
-      if (!page.next) return asked === cursor ? [...kept, ...page.items] : kept;
-      if (asked === cursor) {
-        kept.push(...page.items);
-        cursor = page.next;
-      }
+      if (!page.next) return [...kept, ...page.items];
+      kept.push(...page.items);
+      cursor = page.next;
     }
   }
   async function load() {
@@ -140,7 +171,12 @@ function describe(readings) {
   timed.sort(([a], [b]) => (a < b ? -1 : a > b ? 1 : 0));
   const line = (value, style) => {
     const known = timed.filter(([, reading]) => (value(reading) ?? null) !== null);
-    return { x: known.map(([time]) => time), y: known.map(([, r]) => value(r)), unit: "A", ...style };
+    return {
+      x: known.map(([time]) => time),
+      y: known.map(([, r]) => value(r)),
+      unit: "A",
+      ...style,
+    };
   };
   const phases = [0, 1, 2].map((n) =>
     line((reading) => reading.terminal_currents_a[n], {
@@ -158,6 +194,9 @@ function describe(readings) {
   return {
     description: "The current on each of the charger's phases against its limit, and the power.",
     series: [...currents, line((reading) => kilo(reading.power_w), style)].filter(hasValues),
+    scale: currents.length
+      ? [0, 1.1 * currents.flatMap((each) => each.y).reduce((a, b) => Math.max(a, b), 6)]
+      : undefined,
     unit: currents.length ? "A" : "kW",
     lowerUnit: "kW",
   };

@@ -43,7 +43,11 @@ export function sessionList(query, signal) {
   const whenEmpty = () =>
     isFiltered()
       ? empty("list", "No sessions found", "Chargers and tags are matched by their whole name.")
-      : empty("list", "No sessions yet", "A session appears here as soon as a car starts to charge.");
+      : empty(
+          "list",
+          "No sessions yet",
+          "A session appears here as soon as a car starts to charge.",
+        );
   const list = pagedList({ url: "sessions", query, columns: COLUMNS, whenEmpty, signal });
   const comesOrGoes = ({ type }) => type === "session.started" || type === "session.stopped";
   reloadOn(comesOrGoes, list.reload, signal);
@@ -69,11 +73,20 @@ export function sessionsView({ query: given, signal }) {
   );
   function query() {
     const { charger, tag, from, to, kind } = search.values();
-    return { charger: charger?.trim() ?? null, tag, since: midnight(from, 0), until: midnight(to, 1), ...KINDS[kind] };
+    return {
+      charger: charger?.trim() ?? null,
+      tag,
+      since: midnight(from, 0),
+      until: midnight(to, 1),
+      ...KINDS[kind],
+    };
   }
   download.href = apiUrl("sessions.csv", query());
   const list = sessionList(query, signal);
-  return [heading("Sessions", null, download), h("section.card.stack", search.element, list.element)];
+  return [
+    heading("Sessions", null, download),
+    h("section.card.stack", search.element, list.element),
+  ];
 }
 
 /** A year that is still being typed, such as 0020, is no filter yet. */

@@ -65,8 +65,16 @@ function figuresOf({ site, sessions }, wiring) {
   const online = site.chargers.filter((charger) => charger.online).length;
   const price = site.price_per_kwh ?? null;
   return [
-    figure("Charging now", kw(site.charging_kw), `of ${kw(roomForCharging(site, wiring))} available`),
-    figure("Cars", number(sessions.size), `${number(charging)} charging, ${number(waiting)} waiting`),
+    figure(
+      "Charging now",
+      kw(site.charging_kw),
+      `of ${kw(roomForCharging(site, wiring))} available`,
+    ),
+    figure(
+      "Cars",
+      number(sessions.size),
+      `${number(charging)} charging, ${number(waiting)} waiting`,
+    ),
     figure("Fullest fuse", percent(fullest.share), fullest.name),
     price === null
       ? figure("Online", number(online), `of ${count(site.chargers.length, "charger")}`)

@@ -8,7 +8,11 @@ import { icon } from "../parts/icons.js";
 import { filters, pagedList } from "../parts/lists.js";
 import { button, copyable, empty, heading, notice, pill, toast } from "../parts/widgets.js";
 
-const TRAIT = [[null, "Find out"], [true, "Yes"], [false, "No"]];
+const TRAIT = [
+  [null, "Find out"],
+  [true, "Yes"],
+  [false, "No"],
+];
 
 const SETTINGS = [
   { label: "Owner", name: "owner" },
@@ -30,8 +34,15 @@ export function tagsView({ login, signal }) {
     h(
       "div.row",
       button("Driver link", () => showLink(tag)),
-      button("Edit", thenReload(() => edit(tag))),
-      button("Delete", thenReload(() => remove(tag)), { style: "danger" }),
+      button(
+        "Edit",
+        thenReload(() => edit(tag)),
+      ),
+      button(
+        "Delete",
+        thenReload(() => remove(tag)),
+        { style: "danger" },
+      ),
     );
   const columns = [
     ["Tag", ({ tag }) => h("a", { href: path`#/sessions?tag=${tag}` }, tag)],
@@ -44,14 +55,26 @@ export function tagsView({ login, signal }) {
   const whenEmpty = () =>
     search.values().q
       ? empty("card", "No tags found", "No tag, owner or car has that text.")
-      : empty("card", "No tags yet", "Add the cards that may charge, or import them from a spreadsheet.");
+      : empty(
+          "card",
+          "No tags yet",
+          "Add the cards that may charge, or import them from a spreadsheet.",
+        );
   const list = pagedList({ url: "tags", query: search.values, columns, whenEmpty, signal });
-  const download = h("a.button", { href: apiUrl("tags.csv"), download: true }, icon("download"), "Export");
+  const download = h(
+    "a.button",
+    { href: apiUrl("tags.csv"), download: true },
+    icon("download"),
+    "Export",
+  );
   const changes = login.may_change && [
     button("Import", thenReload(importFile), { icon: "upload" }),
     button("Add tag", thenReload(edit), { style: "primary", icon: "plus" }),
   ];
-  return [heading("Tags", null, download, changes), h("section.card.stack", search.element, list.element)];
+  return [
+    heading("Tags", null, download, changes),
+    h("section.card.stack", search.element, list.element),
+  ];
 }
 
 function stateOf({ blocked, expires_at }) {
@@ -62,7 +85,12 @@ function stateOf({ blocked, expires_at }) {
 
 function edit(known) {
   const present = known ?? { concurrent: true, learn: true };
-  const name = { label: "Tag", name: "tag", required: true, hint: "As the charger reads it from the card." };
+  const name = {
+    label: "Tag",
+    name: "tag",
+    required: true,
+    hint: "As the charger reads it from the card.",
+  };
   const settings = SETTINGS.map((each) => ({ ...each, value: present[each.name] ?? null }));
   async function submit(values) {
     // A PUT replaces every setting, so those that this form lacks are sent back as they were.
@@ -85,7 +113,12 @@ function remove({ tag }) {
 }
 
 async function importFile() {
-  const file = h("input", { type: "file", required: true, accept: ".csv,.tsv,.txt,.gz", "aria-label": "File" });
+  const file = h("input", {
+    type: "file",
+    required: true,
+    accept: ".csv,.tsv,.txt,.gz",
+    "aria-label": "File",
+  });
   let result;
   const isDone = await dialog({
     title: "Import tags",
@@ -95,7 +128,9 @@ async function importFile() {
     submit: async () => (result = await send("POST", "tags.csv", file.files[0])),
   });
   if (isDone) {
-    const counts = ["added", "changed", "unchanged"].map((kind) => `${number(result[kind])} ${kind}`);
+    const counts = ["added", "changed", "unchanged"].map(
+      (kind) => `${number(result[kind])} ${kind}`,
+    );
     const notes = result.notes.map((note) => notice("info", note));
     dialog({ title: "Imported", text: `${counts.join(", ")}.`, content: notes });
   }
@@ -118,7 +153,8 @@ async function showLink({ tag }) {
       : "With a private link the driver sets a departure, starts and stops, and sees the plan and the cost.",
     content: created_at && h("div.row", button("Revoke the link", revoke, { style: "danger" })),
     verb: "Make a link",
-    submit: async () => (link = await send("POST", url, { page: new URL("driver", location).href })),
+    submit: async () =>
+      (link = await send("POST", url, { page: new URL("driver", location).href })),
   });
   if (!isMade) return;
   await dialog({

@@ -15,21 +15,38 @@ const WAYS = {
   "In kWh": {
     fields: (session) => [
       { label: "Energy, kWh", name: "energy_kwh", value: tenths(session.energy_kwh), ...KWH },
-      { label: "At least, kWh", name: "min_energy_kwh", value: tenths(session.min_energy_kwh), ...KWH },
+      {
+        label: "At least, kWh",
+        name: "min_energy_kwh",
+        value: tenths(session.min_energy_kwh),
+        ...KWH,
+      },
     ],
     wishes: (values) => values,
   },
   "In battery percent": {
     fields: (session) => [
-      { label: "Battery size, kWh", name: "size", value: session.capacity_kwh, required: true, ...KWH, min: 1 },
+      {
+        label: "Battery size, kWh",
+        name: "size",
+        value: session.capacity_kwh,
+        required: true,
+        ...KWH,
+        min: 1,
+      },
       { label: "Now, %", name: "now", value: session.soc_percent, required: true, ...PERCENT },
       { label: "At least, %", name: "least", ...PERCENT },
       { label: "Wanted, %", name: "wanted", value: 80, required: true, ...PERCENT },
     ],
     wishes({ size, now, least, wanted }, session) {
       const total = (percent) =>
-        tenths((session.delivered_kwh ?? 0) + (size * Math.max(0, percent - now)) / 100 / EFFICIENCY);
-      const energies = { energy_kwh: total(wanted), min_energy_kwh: least === null ? null : total(least) };
+        tenths(
+          (session.delivered_kwh ?? 0) + (size * Math.max(0, percent - now)) / 100 / EFFICIENCY,
+        );
+      const energies = {
+        energy_kwh: total(wanted),
+        min_energy_kwh: least === null ? null : total(least),
+      };
       return { capacity_kwh: size, soc_percent: now, ...energies };
     },
   },
@@ -39,7 +56,11 @@ const WAYS = {
 export function wishesForm(latest, save) {
   const [chips, amounts] = [h("div.chips"), h("div.fields")];
   let way = null;
-  chips.append(...Object.keys(WAYS).map((name) => h("button", { type: "button", onclick: () => choose(name) }, name)));
+  chips.append(
+    ...Object.keys(WAYS).map((name) =>
+      h("button", { type: "button", onclick: () => choose(name) }, name),
+    ),
+  );
 
   function choose(name) {
     way = WAYS[name];
@@ -55,6 +76,11 @@ export function wishesForm(latest, save) {
     return save({ departure, ...wishes });
   }
   choose("In kWh");
-  const leaving = field({ label: "I leave at", name: "departure", type: "datetime-local", value: latest().departure });
+  const leaving = field({
+    label: "I leave at",
+    name: "departure",
+    type: "datetime-local",
+    value: latest().departure,
+  });
   return form([leaving, chips, amounts], h("button.primary", "Save"), submit);
 }
