@@ -72,10 +72,14 @@ def simulate(
     trace: Annotated[
         Path | None, Option(metavar="FILE.csv", help="Write each car's currents for each step.")
     ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Write a page to send to a customer.")
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
 ) -> None:
     """Replay charging sessions at a site, and compare strategies."""
     from csms.cli.simulation import inputs, output, traces
+    from csms.cli.simulation import report as reports
     from csms.cli.simulation.series_files import SeriesFiles
     from csms.files.site_file import load_site
     from csms.steering.site_steering import SiteSteering
@@ -101,6 +105,8 @@ def simulate(
     conditions, file_notes = files.read(site, parking, names, zone, date_order)
     conditions = replace(conditions, history=history, span_s=span.edges_s)
     paths = traces.paths(trace, names, inputs=[site_file, sessions, *files.paths])
+    if report:
+        reports.check_path(report, [site_file, sessions, *files.paths, *paths.values()])
     output.print_notes([*notes, *file_notes, *output.parking_notes(parking), *traces.notes(paths)])
 
     results = []
@@ -118,3 +124,5 @@ def simulate(
         output.print_json(results)
     else:
         output.print_table(site, results)
+    if report:
+        reports.write(report, site, results, cars=cars, needs_are_known=known == "all")
