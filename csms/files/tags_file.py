@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, tzinfo
 from statistics import mode
 from typing import Any
@@ -55,6 +55,7 @@ _IS_BLOCKED = dict.fromkeys(("accepted", "active", "allowed", "enabled", "valid"
 )
 _ROUNDED = re.compile(r"\d(?:[.,]\d+E[+-]?|E\+)\d+", re.IGNORECASE)
 _REFORMATTED = re.compile(r"\d+[.,]0+|\d{1,3}(?:,\d{3})+|#(?:NAME\?|[A-Z/0]+!|#+)")
+_FOOTER = re.compile(r"```|(?:grand )?(?:total|sum|summe|gesamt)(?:[: ][: \d]*)?", re.IGNORECASE)
 _AS_TEXT = "Format the column as text, and enter it again"
 _DEFAULTS = Tag("")
 
@@ -70,6 +71,10 @@ def read_tags(text: Text, zone: tzinfo, date_order: DateOrder | None = None) -> 
     """All of the file, or an `InputError` with the lines that are wrong and why."""
     table = read_table(text, lambda name: header_key(name) in _FIELD_OF, max_rows=MAX_ROWS)
     columns = _find_columns(table)
+    notes = list(text.notes)
+    if table.rows and _FOOTER.fullmatch((last := table.rows[-1]).cells[0]):
+        notes.append(f"{quoted(last.cells[0])} on {last.place} was taken for a footer, not a tag.")
+        table = replace(table, rows=table.rows[:-1])
     if date_order is None:
         at = columns.get("expires_s")
         dates = [] if at is None else [(row.place, row.cells[at]) for row in table.rows]
@@ -93,7 +98,7 @@ def read_tags(text: Text, zone: tzinfo, date_order: DateOrder | None = None) -> 
         lines = mistakes[:MOST_MISTAKES] + [f"and {more:,} more."] * (more > 0)
         raise InputError("\n".join([f"{text.source}: no tag was imported, because of", *lines]))
     tags = {tag: fields for _, tag, fields in seen.values()}
-    return TagsFile(tags, text.notes + _notes(table, columns, list(tags)))
+    return TagsFile(tags, notes + _notes(table, columns, list(tags)))
 
 
 def _find_columns(table: Table) -> dict[str, int]:
@@ -188,7 +193,7 @@ def _tag(cell: str, longest: int) -> str:
 def _note(cell: str) -> str:
     if len(cell) > LONGEST_NOTE:
         raise ValueError(f"{quoted(cell)} is longer than {LONGEST_NOTE} characters")
-    return re.sub(r"[\x00-\x1f\ud800-\udfff]+", " ", cell)
+    return re.sub(r"[\x00-\x1f\xa0\ud800-\udfff]+", " ", cell)
 
 
 def _yes_or_no(cell: str) -> bool:

@@ -56,6 +56,11 @@ def test_zeros_are_kept_and_their_loss_is_pointed_out():
     assert '"423456"' in file.notes[0]
 
 
+def test_a_total_below_the_list_is_no_tag():
+    file = read("tag,owner\nA,Ann\nTotal,1\n")
+    assert (list(file.tags), "line 3" in file.notes[0]) == (["A"], True)
+
+
 def test_a_repeat_with_the_same_settings_counts_once():
     assert list(read("tag,owner\nab,Ann\nAB,Ann\n").tags) == ["ab"]
 
