@@ -7,6 +7,7 @@ seen, that ignores limits, or that holds no lease and so keeps its limit when th
 from collections.abc import Iterable
 
 from scheduler.control.capacity import standing_a, take
+from scheduler.control.claims import waking_a
 from scheduler.control.ledger import Ledger
 from scheduler.control.outlet import Outlet
 from scheduler.site.room import Room
@@ -36,7 +37,8 @@ def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
         room.take(outlet.any_footprint, amps)
     steered_plain = [outlet for outlet in plain if not outlet.link.is_released]
     for outlet in steered_plain:
-        try_grant(outlet, outlet.min_a)
+        if not try_grant(outlet, waking_a(outlet)):
+            try_grant(outlet, outlet.min_a)
     # Those that have a fallback keep it, which saves rewriting defaults.
     leased.sort(key=lambda outlet: -outlet.fallback_a)
     for outlet in leased:

@@ -125,11 +125,25 @@ class Day(World):
                 return waiting[0][0].connector.id
             for outlet, car in waiting:
                 car.advance(self.now)
-                if not car.is_willing or car.delivered_wh > had_wh.get(car, car.delivered_wh):
+                has_charged = car.delivered_wh > had_wh.get(car, car.delivered_wh)
+                if has_charged or not car.is_willing or self._has_no_safe_limit(outlet, car):
                     self._depart(outlet.connector.id)
                 had_wh[car] = car.delivered_wh
             self.run_until(self.now + _LOOK_S)
         return None
+
+    def _has_no_safe_limit(self, outlet: Outlet, car: Car) -> bool:
+        """Watts that outlast the session must suit a one-phase car, and may be too few for more."""
+        charger = self.links[outlet.connector.id.charger].charger
+        return (
+            not charger.quirks.switches_phases
+            and min(car.model.phases, len(outlet.connector.terminals)) > 1
+            and any(
+                profile.purpose != "TxProfile" and limit.unit == "W" and limit.value > 0
+                for profile in charger.stack.profiles
+                for _, limit in profile.periods[:1]
+            )
+        )
 
     def _arrive(self, guest: Guest) -> None:
         link, number = self.links[guest.connector.charger], guest.connector.number

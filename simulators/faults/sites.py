@@ -9,7 +9,6 @@ from simulators.chargers.profiles import DEFAULT, MAX, TX
 from simulators.chargers.quirks import Payload, Quirks
 
 _VOLTS = 230
-_SPREAD_A = 25
 _ONE_CAR_A = 20
 """Every circuit has this to spare, so that a car alone can always be given its minimum."""
 
@@ -147,6 +146,5 @@ def _reserve_a(charger: Table, quirks: Quirks) -> int:
     if quirks.ignores_limits:
         return int(charger["max_kw"] * 1.6 if "max_kw" in charger else charger["max_a"]) + 2
     if quirks.needs_offer or quirks.ends_on_zero:
-        return _SPREAD_A if quirks.units == ("W",) else 7
-    # With less room there is no limit in watts that is safe on one phase and enough on three.
-    return _SPREAD_A - _ONE_CAR_A if "W" in quirks.units and not quirks.switches_phases else 0
+        return 19 if quirks.units == ("W",) else 7
+    return 0
