@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from csms.central.authorization import status_of, traits_of
 from csms.files.text import quoted
+from csms.history.learner import forecaster_of
 from csms.store.bookings import Entry, Wish, days_refused
 from csms.store.history import find_driver, past_charges
 from csms.store.tags import find_tag
@@ -31,13 +32,7 @@ def complete(
     db: sa.Connection, site: Site, forecaster: Forecaster | None, wishes: Sequence[Wish]
 ) -> list[Entry]:
     """Fill in what the drivers left unsaid. Raises `InputError` for a tag that may not charge."""
-    control = site.control
-    forecaster = forecaster or Forecaster(
-        (),
-        site.timezone,
-        default_stay_s=control.default_stay_s,
-        default_energy_kwh=control.default_energy_kwh,
-    )
+    forecaster = forecaster or forecaster_of(site, ())
     return [_completed(db, site, forecaster, wish) for wish in wishes]
 
 

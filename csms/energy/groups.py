@@ -10,7 +10,7 @@ from csms.energy.context import Alarm, SiteContext, Storage
 from csms.energy.stored_series import REFRESH_S, StoredSeries
 from csms.store.database import StoreError
 from csms.store.series import SeriesKey
-from scheduler.planning.problem import Problem
+from scheduler.planning.problem import LOOKAHEAD_S, Problem
 from scheduler.prices.series import Series, Span
 from scheduler.tracking.group import Offer, offer_of, split_target
 
@@ -82,16 +82,16 @@ class Group:
         ]
 
     async def _split(self) -> None:
-        now, near, members = self._clock(), self.target.near, dict(self.members)
+        now, members = self._clock(), dict(self.members)
         shares_kw: dict[str, float] = {}
-        if (target_kw := near.at(now)) is not None:
+        if (target_kw := self.target.near.at(now)) is not None:
             sites = {id: _standing(member, now) for id, member in members.items()}
             shares_kw = await asyncio.to_thread(_split_kw, target_kw, sites)
         for id, member in members.items():
             share, old = Series(), self.share_of(id)
             if id in shares_kw:
                 # Later slots get the same, since no target there would mean "all that fits".
-                share = Series([Span(now, near.spans[-1].end_s, shares_kw[id])])
+                share = Series([Span(now, now + LOOKAHEAD_S, shares_kw[id])])
             if id in self.members and _differs(share, old, now):
                 self._shares[id] = share
                 member.controller.set_target(share, self._clock())
@@ -116,7 +116,8 @@ def _split_kw(target_kw: float, sites: Mapping[str, Problem | Offer]) -> dict[st
 
 
 def _differs(share: Series, old: Series, now: float) -> bool:
-    new_kw, old_kw = share.at(now), old.at(now)
+    """A share that is an hour old is renewed, so that it never runs out."""
+    new_kw, old_kw = share.at(now), old.at(now + LOOKAHEAD_S - REFRESH_S)
     if new_kw is None or old_kw is None:
         return bool(share or old)
     return abs(new_kw - old_kw) >= LEAST_CHANGE_KW

@@ -78,11 +78,11 @@ class Outlook:
         async with self._planning:
             site, controller = self._context.site, self._context.controller
             now = self._context.clock()
-            problem, strategy = controller.problem(now), controller.strategy
             wishes = [(car.session.id, car.needs) for car in cars]
-            question = controller, market, wishes, len(problem.demands)
+            question = controller, market, wishes, forecaster
             if (old := self._latest) and old[0] == question and 0 <= now - old[1] < FRESH_S:
                 return old[2]
+            problem, strategy = controller.problem(now), controller.strategy
             has_deadline = any((car.needs.departure_s or 0) > now for car in cars)
             if not (has_deadline or forecaster or site.solar or problem.target_w):
                 strategy = "equal-share"  # With nothing to plan by, that is what the cars get.

@@ -18,9 +18,9 @@ from csms.feeds.markets import Markets, MarketSettings
 from csms.feeds.mqtt.broker import Broker
 from csms.feeds.site_feeds import require_extra
 from csms.store.backlog import Backlog
-from csms.store.bookings import delete_bookings_of
+from csms.store.bookings import delete_bookings_before, delete_bookings_of
 from csms.store.database import Database, StoreError
-from csms.store.history import forget_driver
+from csms.store.history import delete_stays_before, forget_driver
 from csms.store.journal import Journal
 from scheduler.errors import InputError
 
@@ -73,6 +73,14 @@ class Energy:
         for site in self._sites.values():
             site.desk.forget(tag)
         return await self.forget(tag) + await self.storage.database.write(delete_bookings_of, tag)
+
+    async def prune(self, before_s: float) -> int:
+        """Delete the stays and bookings that ended earlier, and say how many they were."""
+        write = self.storage.database.write
+        if stays := await write(delete_stays_before, before_s):
+            for site in self._sites.values():
+                site.learner.outdate()
+        return stays + await write(delete_bookings_before, before_s)
 
 
 @asynccontextmanager

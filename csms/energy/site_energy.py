@@ -1,9 +1,10 @@
 """All that one site has beyond its fuses, as its feeds and its chargers' handlers meet it."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,7 @@ from csms.feeds.readings import grid_currents
 from csms.feeds.site_feeds import SiteFeeds
 from csms.history.learner import Learner
 from csms.store.caps import LoggedCap, log_cap
+from csms.store.database import StoreError
 from csms.store.series import SeriesKey
 from csms.store.sessions import Session
 from scheduler.control.messages import Driver, Needs
@@ -33,6 +35,8 @@ from scheduler.site.grid import Currents
 
 if TYPE_CHECKING:
     from csms.feeds.mqtt.link import MqttLink
+
+STORE_RETRY_S = 2
 
 
 class SiteEnergy:
@@ -91,11 +95,12 @@ class SiteEnergy:
     def set_cap(self, source: str, cap: GridCap | None) -> None:
         """It holds at once, even if the log has to wait for the database."""
         context, now = self.context, self._clock()
-        context.controller.set_cap(source, cap and Cap(cap.limit_kw, cap.until_s), now)
+        context.controller.set_cap(source, Cap(cap.limit_kw, cap.until_s) if cap else None, now)
         context.poke()
         if source not in self._caps or self._caps[source] != cap:
             self._caps[source] = cap
-            logged = LoggedCap(source, now, cap and cap.limit_kw, cap and cap.until_s)
+            limit_kw, until_s = (cap.limit_kw, cap.until_s) if cap else (None, None)
+            logged = LoggedCap(source, now, limit_kw, until_s)
             context.storage.backlog.write(log_cap, context.site.id, logged)
 
     # As the site's companion
@@ -112,7 +117,7 @@ class SiteEnergy:
                 "day-ahead plan": self.desk.keep_planned,
                 "stored prices": self._keep_fresh,
             }.items():
-                task = in_background(f"{name} of {self.context.site.id}", work)
+                task = in_background(f"{name} of {self.context.site.id}", partial(_patiently, work))
                 await stack.enter_async_context(task)
             stack.push_async_callback(self._feeds.stop)
             while True:
@@ -195,7 +200,15 @@ class SiteEnergy:
 
     async def _keep_fresh(self) -> None:
         while True:
+            await self.market.refresh()
+            await self._target.refresh()
             await asyncio.sleep(REFRESH_S)
-            for series in (self.market, self._target):
-                if series.is_used:
-                    await series.refresh()
+
+
+async def _patiently(work: Callable[[], Awaitable[None]]) -> None:
+    """A failing database has an alert of its own, and is no reason for a traceback each second."""
+    while True:
+        try:
+            return await work()
+        except StoreError:
+            await asyncio.sleep(STORE_RETRY_S)

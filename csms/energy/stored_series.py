@@ -10,6 +10,8 @@ from scheduler.prices.series import Series
 
 REFRESH_S = 3600
 """Call `refresh` this often, so that `near` moves on with the time."""
+BEHIND_S = 900
+"""A plan starts at the edge of the present slot."""
 SPANS_A_WRITE = 2000
 """A year's prices must not hold up a charger's start."""
 
@@ -49,11 +51,15 @@ class StoredSeries:
 
     async def refresh(self) -> None:
         """Raises `StoreError`."""
-        edits, database = None, self._storage.database
+        edits, database, backlog = None, self._storage.database, self._storage.backlog
+        self.is_used = self.is_used or await database.read(has_series, self.key)
+        if not self.is_used:
+            return
+        if self.key.kind != "prices":  # Old prices may yet be needed for a cost.
+            backlog.write(delete_series, self.key, self._window()[0])
         while edits != self._edits:
             edits = self._edits
-            await self._storage.backlog.flush()
-            self.is_used |= await database.read(has_series, self.key)
+            await backlog.flush()
             near = await database.read(load_series, self.key, *self._window())
         self._show(near)
 
@@ -62,8 +68,8 @@ class StoredSeries:
         return await self._storage.database.read(load_series, self.key, start_s, end_s)
 
     def _window(self) -> tuple[float, float]:
-        hour_s = self._clock() // REFRESH_S * REFRESH_S
-        return hour_s - REFRESH_S, hour_s + LOOKAHEAD_S + 3 * REFRESH_S
+        now = self._clock()
+        return now - BEHIND_S, now + LOOKAHEAD_S + 3 * REFRESH_S
 
     def _show(self, near: Series) -> None:
         if near != self.near:

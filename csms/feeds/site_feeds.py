@@ -79,7 +79,7 @@ class SiteFeeds:
             await self._run("price topic", topic.run)
 
     async def _start_target(self, site: Site, folder: Path) -> None:
-        if (target := site.grid_operator and site.grid_operator.target) is None:
+        if site.grid_operator is None or (target := site.grid_operator.target) is None:
             return
         if site.control.strategy != "track" and not target.group:
             self._health("power target").failed('only the strategy "track" follows one')

@@ -13,6 +13,7 @@ from scheduler.control.lessons import Lesson
 from scheduler.control.messages import Driver
 from scheduler.forecast.forecaster import Forecaster, PastSession
 from scheduler.site.grid import ConnectorId
+from scheduler.site.model import Site
 
 TRAIN_EVERY_S = 900
 """At the most. An import or an opt-out does not wait for it."""
@@ -35,7 +36,8 @@ class _Guest:
 class Learner:
     def __init__(self, context: SiteContext) -> None:
         self._context, self._controller = context, context.controller
-        self._guests: dict[int, _Guest] = {}
+        self._guests: dict[ConnectorId, _Guest] = {}
+        """The latest at each connector."""
         self._strangers: list[_Guest] = []
         self._arrived, self._learnt = Alarm(), Alarm()
         self._training = asyncio.Lock()
@@ -44,17 +46,21 @@ class Learner:
 
     def driver_of(self, session: Session) -> Driver:
         """Nobody at first. The controller is told again once the store has answered."""
-        if session.id not in self._guests:
-            self._guests[session.id] = guest = _Guest(session, session.tag)
+        if (guest := self._guest_of(session)) is None:
+            self._guests[_connector_of(session)] = guest = _Guest(session, session.tag)
             self._strangers.append(guest)
             self._arrived.ring()
-        return self._guests[session.id].driver
+        return guest.driver
 
     def ended(self, session: Session) -> None:
         """The record has the true times and energy, and the controller saw how the car behaved."""
         self._collect_lessons()
-        guest = self._guests.pop(session.id, None)
-        if guest is None or session.stopped_s is None or not _teaches(session, session.stopped_s):
+        guest = self._guest_of(session)
+        # A session that was closed for lack of news may still get its real stop.
+        if guest is None or session.awaits_stop or session.stopped_s is None:
+            return
+        del self._guests[_connector_of(session)]
+        if not _teaches(session, session.stopped_s):
             return
         lesson, energy_kwh = guest.lesson, (session.energy_wh or 0) / 1000
         was_cut_short = lesson is not None and lesson.stay.was_cut_short
@@ -122,33 +128,41 @@ class Learner:
             except BaseException:
                 self.outdate(at_once=True)
                 raise
-            if len(stays) < FEWEST_STAYS:
-                return
-            self.forecaster = await asyncio.to_thread(
-                Forecaster,
-                stays,
-                site.timezone,
-                default_stay_s=site.control.default_stay_s,
-                default_energy_kwh=site.control.default_energy_kwh,
-            )
-            context.controller.set_forecaster(self.forecaster, context.clock())
-            context.poke()
+            is_enough = len(stays) >= FEWEST_STAYS
+            trained = await asyncio.to_thread(forecaster_of, site, stays) if is_enough else None
+            if trained is not self.forecaster:
+                self.forecaster = trained
+                context.controller.set_forecaster(trained, context.clock())
+                context.poke()
 
     def _introduce(self, guest: _Guest, driver: Driver) -> None:
         context, session = self._context, guest.session
-        guest.driver, connector = driver, ConnectorId(session.charger, session.connector or 0)
+        guest.driver, connector = driver, _connector_of(session)
         # A status may have ended the session for the controller, and this must not revive it.
         is_here = connector in context.controller.grid.connectors
         if is_here and context.controller.session(connector) == str(session.id):
             context.chargers[session.charger].tell_session(session, context.clock())
 
+    def _guest_of(self, session: Session) -> _Guest | None:
+        guest = self._guests.get(_connector_of(session))
+        return guest if guest and guest.session.id == session.id else None
+
     def _collect_lessons(self) -> None:
-        for lesson in self._controller.lessons():
-            if lesson.session.isdecimal() and (guest := self._guests.get(int(lesson.session))):
-                guest.lesson = lesson
+        if lessons := {lesson.session: lesson for lesson in self._controller.lessons()}:
+            for guest in self._guests.values():
+                guest.lesson = lessons.get(str(guest.session.id), guest.lesson)
+
+
+def forecaster_of(site: Site, stays: Sequence[PastSession]) -> Forecaster:
+    stay_s, energy_kwh = site.control.default_stay_s, site.control.default_energy_kwh
+    return Forecaster(stays, site.timezone, default_stay_s=stay_s, default_energy_kwh=energy_kwh)
+
+
+def _connector_of(session: Session) -> ConnectorId:
+    return ConnectorId(session.charger, session.connector or 0)
 
 
 def _teaches(session: Session, stopped_s: float) -> bool:
-    is_doubtful = session.awaits_stop or Flag.DOUBTFUL_TIME in session.flags
+    is_doubtful = Flag.DOUBTFUL_TIME in session.flags
     is_long_enough = stopped_s - session.started_s >= SHORTEST_STAY_S
     return session.tag_status == "Accepted" and is_long_enough and not is_doubtful

@@ -131,6 +131,10 @@ def delete_bookings_of(db: sa.Connection, tag: str) -> int:
     return db.execute(bookings.delete().where(bookings.c.tag_key == tag_key(tag))).rowcount
 
 
+def delete_bookings_before(db: sa.Connection, before_s: float) -> int:
+    return db.execute(bookings.delete().where(bookings.c.departure_s < before_s)).rowcount
+
+
 def _changing(entry: Entry) -> dict[str, str]:
     return {"state": entry.state, "details": _ENTRY.dump_json(entry, exclude={"id"}).decode()}
 

@@ -87,6 +87,15 @@ def forget_driver(db: sa.Connection, tag: str) -> int:
     return db.execute(unname).rowcount + db.execute(drop).rowcount
 
 
+def delete_stays_before(db: sa.Connection, before_s: float) -> int:
+    """The cars of drivers who have no stay left go too. Returns how many stays that was."""
+    count = db.execute(stays.delete().where(stays.c.departure_s < before_s)).rowcount
+    if count:
+        has_stays = sa.exists().where(stays.c.tag_key == known_cars.c.name)
+        db.execute(known_cars.delete().where(known_cars.c.kind == "tag", ~has_stays))
+    return count
+
+
 def _row(site: str, stay: PastSession) -> dict[str, object]:
     return {
         "site": site,

@@ -35,8 +35,8 @@ def put_series(db: sa.Connection, key: SeriesKey, newer: Series) -> tuple[float,
     return min(changed).start_s, max(changed).end_s
 
 
-def delete_series(db: sa.Connection, key: SeriesKey) -> None:
-    db.execute(series.delete().where(_is(key)))
+def delete_series(db: sa.Connection, key: SeriesKey, ended_by_s: float = math.inf) -> None:
+    db.execute(series.delete().where(_is(key), series.c.end_s <= ended_by_s))
 
 
 def _is(key: SeriesKey) -> sa.ColumnElement[bool]:

@@ -135,7 +135,7 @@ async def test_sites_in_one_zone_share_a_request(market):
 
 
 async def test_a_price_file_is_read_again_when_it_changes(tmp_path, monkeypatch):
-    monkeypatch.setattr(price_feeds, "FILE_CHECK_S", 0.01)
+    monkeypatch.setattr("csms.feeds.file_feed.FILE_CHECK_S", 0.01)
 
     def save(price):
         (tmp_path / "new").write_text(f"start,price_per_kwh\n2026-03-02,{price}")

@@ -49,4 +49,4 @@ _LAST_S = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
 
 
 def utc(epoch_s: float) -> datetime:
-    return datetime.fromtimestamp(min(epoch_s, _LAST_S), UTC)
+    return datetime.fromtimestamp(min(max(epoch_s, 0), _LAST_S), UTC)
