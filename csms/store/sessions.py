@@ -168,8 +168,8 @@ def list_sessions(
 
 def list_query(where: SessionFilter, after: tuple[float, int] | None) -> sa.Select[Any]:
     column = sessions.c
-    # Open and flagged sessions are few, and a tag or charger has fewer than its site. Joining ""
-    # to a column hides its index from a planner that has no statistics to tell it so.
+    # Open and flagged sessions are few, and a tag or charger has fewer than its site. Wrapping
+    # a column hides its index from a planner that has no statistics to tell it so.
     few = where.active or where.flagged
     query = _SELECT.order_by(column.started_s.desc(), column.id.desc())
     for text, value, hide_index in (
@@ -178,7 +178,7 @@ def list_query(where: SessionFilter, after: tuple[float, int] | None) -> sa.Sele
         (column.site, where.site, few or where.tag or where.charger),
     ):
         if value is not None:
-            query = query.where((text.concat("") if hide_index else text) == value)
+            query = query.where((sa.func.coalesce(text, "") if hide_index else text) == value)
     if where.active is not None:
         is_open = column.stopped_s.is_(None)
         query = query.where(is_open if where.active else ~is_open)
