@@ -54,7 +54,7 @@ class Charger:
         """The limit that it has confirmed there."""
         if outlet.wiring is None:
             return None
-        return self.site.runner.controller.connector_view(outlet.wiring.id, now).limit_a
+        return self.site.runner.controller.limit_a(outlet.wiring.id, now)
 
     async def ask(self, action: str, payload: Payload) -> Payload:
         """For the server's own calls that can change no limit. Raises as `Connection.call`."""

@@ -58,9 +58,10 @@ class Restarts:
     def take_over(self, old: "Restarts") -> None:
         self._sockets = {key: old._sockets.get(key, new) for key, new in self._sockets.items()}
 
-    def tag_used(self, connector: ConnectorId, tag: str) -> None:
+    def tag_used(self, connector: ConnectorId, tag: str | None) -> None:
         socket = self._sockets[connector]
-        socket.tag, socket.is_held = tag[:_LONGEST_TAG], socket.is_offered is False
+        socket.tag = tag[:_LONGEST_TAG] if tag else None
+        socket.is_held = bool(tag) and socket.is_offered is False
         socket.is_in_doubt = False
 
     def _forget(self, connector: ConnectorId) -> None:

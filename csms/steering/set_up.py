@@ -25,7 +25,7 @@ _OFFLINE, _ANY_TAG = "LocalAuthorizeOffline", "AllowOfflineTxForUnknownId"
 _CACHE, _LIST = "AuthorizationCacheEnabled", "LocalAuthListEnabled"
 
 _MOST_TIMEOUTS = 2
-"""One more in a row, and the connection is taken for dead."""
+"""After this many in a row, set-up stops holding the line that limits need."""
 _LONGEST_RETRY_S = 6 * 3600
 
 

@@ -96,9 +96,8 @@ class SiteSteering:
 
     def tag_used(self, connector: ConnectorId, tag: str | None) -> None:
         """The tag that has started a session, for chargers that must be restarted after a pause."""
-        if tag:
-            self._lines[connector.charger].restarts.tag_used(connector, tag)
-            self._touched.add(connector.charger)
+        self._lines[connector.charger].restarts.tag_used(connector, tag)
+        self._touched.add(connector.charger)
 
     def clock_sample(self, charger: str, charger_time_s: float, now: float) -> float:
         """Learn from a timestamp that may have been queued, and say how many seconds old it is."""

@@ -253,6 +253,10 @@ class Controller:
     def presence(self, connector: ConnectorId) -> Presence | None:
         return self._state.outlets[connector].presence
 
+    def limit_a(self, connector: ConnectorId, now: float) -> float | None:
+        """The confirmed limit that is in force."""
+        return self._state.outlets[connector].limit_a(now)
+
     def reason(self, connector: ConnectorId) -> str:
         return reason(self._state, self._state.outlets[connector], is_off=self.strategy == "off")
 

@@ -47,6 +47,8 @@ def _why_running(state: SiteState, outlet: Outlet, car: Car) -> str:
     if most_a is not None and car.limit_a >= (car.expectation.useful_a or 0):
         return f"At {limit_a} A: the car takes only {most_a:.0f} A."
     if car.planned and car.planned.is_ceiling and limit_a >= car.planned.amps:
+        if (bound := _in_the_way(state, outlet, limit_a + 1)) is not None:
+            return f"Held at {limit_a} A: {_full(state, bound)}."
         return f"Held at {limit_a} A {_aim(state, car)}."
     if car.blocker is not None:
         return f"Held at {limit_a} A: {_full(state, car.blocker)}."
@@ -54,8 +56,7 @@ def _why_running(state: SiteState, outlet: Outlet, car: Car) -> str:
         return f"Kept at {limit_a} A: the car takes no change of current."
     if car.naps:
         return f"Offered {limit_a} A, to see if the car has woken up."
-    footprint = outlet.footprint(outlet.car_slot)
-    tightest = min(footprint, key=lambda cost: outlet.grid.bounds[cost[0]].rating / cost[1])[0]
+    tightest = state.ledger.near.tightest(outlet.footprint(outlet.car_slot))
     return f"Held at {limit_a} A: {_full(state, tightest)}."
 
 
@@ -66,13 +67,21 @@ def _why_paused(state: SiteState, outlet: Outlet, car: Car) -> str:
         return "Paused: the car took nothing. It will be offered current again."
     if car.is_trickling:
         return "Paused: the car is all but full, and others need the current."
-    if car.planned and car.planned.is_ceiling and not car.planned.amps:
+    has_room = _in_the_way(state, outlet, outlet.min_a) is None
+    if car.planned and car.planned.is_ceiling and not car.planned.amps and has_room:
         return f"Waiting {_aim(state, car)}."
     if car.planned and car.planned.can_wait and not car.planned.amps:
         return "Waiting: the plan has more urgent cars go first."
     if car.blocker is None:
         return "Waiting for its turn."
     return f"Waiting for its turn: {_full(state, car.blocker)}."
+
+
+def _in_the_way(state: SiteState, outlet: Outlet, limit_a: int) -> int | None:
+    """The bound that has no room for this limit beside the other cars' present ones."""
+    near, footprint = state.ledger.near, outlet.footprint(outlet.car_slot)
+    room_a = near.room_a(outlet.connector.id, footprint)
+    return near.tightest(footprint) if room_a < limit_a + outlet.control.margin_a else None
 
 
 def _aim(state: SiteState, car: Car) -> str:
