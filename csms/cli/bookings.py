@@ -14,8 +14,6 @@ from scheduler.errors import InputError
 if TYPE_CHECKING:
     from csms.cli.client.api import Api
 
-_SHOWN = "id tag arrival departure energy_kwh state charger connector"
-
 
 def add_commands(app: typer.Typer) -> None:
     commands: dict[str, Any] = {"list": list_bookings, "import": import_file, "cancel": cancel}
@@ -24,7 +22,7 @@ def add_commands(app: typer.Typer) -> None:
 
 def list_bookings(api: "Api", site: SiteId, as_json: AsJson = False) -> None:
     """List the bookings that have not ended."""
-    print_items(api.items("sites", site, "bookings"), _SHOWN, as_json, "There are no bookings.")
+    _show(api.items("sites", site, "bookings"), as_json)
 
 
 def import_file(
@@ -44,10 +42,17 @@ def import_file(
         for visit in visits
     ]
     answer = api.ask("POST", "sites", site, "bookings", "batch", json={"bookings": wishes})
-    print_items(answer["bookings"], _SHOWN, as_json, "")
+    _show(answer["bookings"], as_json)
 
 
 def cancel(api: "Api", site: SiteId, id: Annotated[int, typer.Argument(metavar="ID")]) -> None:
     """Cancel a booking, and free its station."""
     api.ask("DELETE", "sites", site, "bookings", id)
     say(f"Booking {id} is cancelled.")
+
+
+def _show(bookings: list[dict[str, Any]], as_json: bool) -> None:
+    if not as_json:  # Under these names a table shows them in local time.
+        bookings = [b | {"comes_at": b["arrival"], "leaves_at": b["departure"]} for b in bookings]
+    keys = "id tag comes_at leaves_at energy_kwh state charger connector"
+    print_items(bookings, keys, as_json, "There are no bookings.")

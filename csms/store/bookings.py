@@ -140,4 +140,4 @@ def _changing(entry: Entry) -> dict[str, str]:
 
 
 def _select(db: sa.Connection, query: sa.Select[Any]) -> list[Entry]:
-    return [replace(_ENTRY.validate_json(details), id=id) for id, details in db.execute(query)]
+    return [replace(_ENTRY.validate_json(row.details), id=row.id) for row in db.execute(query)]

@@ -99,6 +99,7 @@ async def test_the_plan_ahead_puts_a_car_into_the_cheap_hour(tmp_path):
         assert (car["expected_kwh"], car["expected_cost"]) == pytest.approx((8, 0.8), abs=0.05)
         assert plan["charging_kw"] == car["power_kw"]
         assert car["departure_is_stated"]
+        await until_field(server, f"/sessions/{id}", "limit_a", lambda amps: amps == 0)
 
 
 async def test_the_load_history_has_the_mean_of_each_minute_with_a_session(tmp_path):

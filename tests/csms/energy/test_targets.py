@@ -1,4 +1,5 @@
 import json
+import time
 from contextlib import AsyncExitStack
 
 from csms.feeds.mqtt.inbound import TargetTopic
@@ -28,6 +29,18 @@ async def test_two_sites_of_simulated_chargers_follow_a_changing_target(tmp_path
     def total_kw():
         return sum(sum(draws_a(park, park.site.chargers)) for park in parks) * KW_PER_AMP
 
+    async def until_steady_at(target_kw):
+        """For longer than a meter interval, so that passing by on the way does not count."""
+        off_s = time.monotonic()
+
+        def has_held():
+            nonlocal off_s
+            if abs(total_kw() - target_kw) > 2 * KW_PER_AMP:
+                off_s = time.monotonic()
+            return time.monotonic() - off_s > 1.1
+
+        await eventually(has_held)
+
     async with AsyncExitStack() as stack:
         server = await stack.enter_async_context(running_server(tmp_path, *sites))
         parks = [CarPark(site, server.ocpp_url) for site in sites]
@@ -39,7 +52,7 @@ async def test_two_sites_of_simulated_chargers_follow_a_changing_target(tmp_path
             plug(park, park.site.chargers)
         for target_kw in (22, 38, 28):
             await server.put("/groups/fleet/target", power_kw=target_kw)
-            await eventually(lambda kw=target_kw: abs(total_kw() - kw) <= 2 * KW_PER_AMP)
+            await until_steady_at(target_kw)
             assert all(sum(draws_a(park, park.site.chargers)) > 0 for park in parks)
         own = await server.api.put("/sites/north/target", json={"power_kw": 1})
         assert own.status_code == 409

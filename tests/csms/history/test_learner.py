@@ -72,6 +72,7 @@ async def test_a_session_teaches_its_stay_and_its_car_and_erasing_unteaches(tmp_
         for minute in range(1, 7):
             clock.now += 60
             await charger.meter(id, sample(20 + minute, "SoC"), wh=60 * minute, amps=(16, 0, 0))
+        await charger.status("Available")
         await charger.stop(id, 360)
 
         assert (await server.get(HISTORY))["sessions"] == 1

@@ -10,6 +10,7 @@ from fastapi import Depends, Query
 from csms.api.fields import Time
 from csms.api.parts import SiteInPath, TheEnergy
 from csms.energy.site_energy import SiteEnergy
+from csms.feeds.grid_cap import LAST_S
 from scheduler.errors import InputError
 
 
@@ -38,15 +39,13 @@ class Period:
             until_s = datetime.combine(today + timedelta(usual_days), time.min, zone).timestamp()
         if not 0 < until_s - since_s <= most_days * 86_400:
             raise InputError(f"until: it must be after since, by {most_days} days at the most.")
-        if until_s > _LAST_S:
+        if until_s > LAST_S:
             raise InputError("until: it lies too far ahead.")
         return since_s, until_s
 
 
 AskedPeriod = Annotated[Period, Depends()]
 
-_LAST_S = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
-
 
 def utc(epoch_s: float) -> datetime:
-    return datetime.fromtimestamp(min(max(epoch_s, 0), _LAST_S), UTC)
+    return datetime.fromtimestamp(min(max(epoch_s, 0), LAST_S), UTC)
