@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Awaitable, Callable
 
 from csms.settings import Settings
@@ -25,10 +26,15 @@ class Retention:
         self._settings = settings
         self._clock = clock
         self._logs: list[Pruner] = []
+        self._histories: list[Pruner] = []
 
     def add_log(self, pruner: Pruner) -> None:
         """Have a log kept to `keep_log_days`."""
         self._logs.append(pruner)
+
+    def add_history(self, pruner: Pruner) -> None:
+        """Have what was derived from sessions kept no longer than they are."""
+        self._histories.append(pruner)
 
     async def run(self) -> None:
         await asyncio.sleep(FIRST_SWEEP_S)
@@ -47,19 +53,18 @@ class Retention:
         sessions_s = self._oldest_kept_s(self._settings.keep_sessions_days)
         readings_s = self._oldest_kept_s(self._settings.keep_readings_days)
         log_s = self._oldest_kept_s(self._settings.keep_log_days)
-        deleted = {"sessions": 0, "readings": 0, "log_entries": 0}
+        deleted = {"sessions": 0, "readings": 0}
         while ids := await self._database.read(pruning.sessions_ended_before, sessions_s):
             while count := await self._database.write(pruning.delete_readings_of, ids):
                 deleted["readings"] += count
             deleted["sessions"] += await self._database.write(pruning.delete_sessions, ids)
         deleted["readings"] += await self._sweep_readings(readings_s, sessions_s)
-        for pruner in self._logs:
-            while count := await pruner(log_s):
-                deleted["log_entries"] += count
+        deleted["history"] = await _prune(self._histories, sessions_s)
+        deleted["log_entries"] = await _prune(self._logs, log_s)
         return deleted
 
     def _oldest_kept_s(self, days: float | None) -> float:
-        return float("-inf") if days is None else self._clock() - days * DAY_S
+        return -math.inf if days is None else self._clock() - days * DAY_S
 
     async def _sweep_readings(self, readings_s: float, sessions_s: float) -> int:
         """A signed reading is evidence for a bill, so it is kept for as long as sessions are."""
@@ -77,3 +82,11 @@ class Retention:
                 deleted += await self._database.write(pruning.delete_readings, old)
             after = rows[-1].id
         return deleted
+
+
+async def _prune(pruners: list[Pruner], before_s: float) -> int:
+    deleted = 0
+    for pruner in pruners if math.isfinite(before_s) else ():
+        while count := await pruner(before_s):
+            deleted += count
+    return deleted
