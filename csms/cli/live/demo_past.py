@@ -8,6 +8,7 @@ from itertools import takewhile
 import sqlalchemy as sa
 
 from csms.cli.live.demo_people import REGULARS
+from csms.energy.costs import currency_of
 from csms.energy.load_log import STEP_S
 from csms.steering.site_steering import SiteSteering
 from csms.store import tables
@@ -80,7 +81,7 @@ def store_day(db: sa.Connection, site: Site, day: Day, now: float) -> None:
             meter_stop_wh=energy_wh,
             energy_wh=energy_wh,
             cost=served.cost,
-            currency=site.prices and site.prices.currency,
+            currency=currency_of(site),
         )
         id, connector = insert_session(db, session), grid.connectors[served.connector]
         insert_readings(db, list(_readings(id, connector, day.traces[visit.row])))

@@ -23,9 +23,15 @@ async def test_the_demo_charges_cars_answers_its_api_and_leaves_nothing_behind(t
         url, token = re.search(r"API (\S+) +token (\S+)", shown).groups()
         async with httpx.AsyncClient(trust_env=False, timeout=30) as client:
             answer = await client.get(url, headers={"Authorization": f"Bearer {token}"})
+            link, secret = re.search(r"A driver +(\S+)#(\S+)", shown).groups()
+            driver = await client.get(
+                f"{link}/state", headers={"Authorization": f"Bearer {secret}"}
+            )
         demo.send_signal(signal.SIGTERM)
         rest, errors = await demo.communicate()
     assert answer.json()["id"] == "demo"
+    assert f"/#token={token}" in shown
+    assert driver.json()["earlier"][0]["cost"] is not None
     assert token != "real-token"
     assert (demo.returncode, errors) == (0, b"")
     assert b"no overload." in rest

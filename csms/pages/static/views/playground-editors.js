@@ -75,7 +75,6 @@ export function editors(model, onChange) {
     );
 
   function drawAll() {
-    // Drawing anew after a rename would otherwise drop the focus that has just moved on.
     const focused = document.activeElement?.ariaLabel;
     for (const [kind, body] of Object.entries(bodies)) {
       fill(
@@ -95,10 +94,11 @@ export function editors(model, onChange) {
       if (isMain && key === "parent") return h("td.muted", "the grid");
       const others =
         names && model[names].filter((other) => other !== row).map((other) => other.name);
-      const label = { "aria-label": `${title} of ${noun} ${index + 1}` };
-      const input = control({ options: others, ...description, ...label, value: row[key] });
-      if (key === "name") input.onchange = () => rename(kind, row, input.read());
-      else input.oninput = () => set(row, key, input.read());
+      const marks = { "aria-label": `${title} of ${noun} ${index + 1}`, "data-names": names };
+      const input = control({ options: others, ...description, ...marks, value: row[key] });
+      const read = () => (names ? input.selectedOptions[0].textContent : input.read());
+      if (key === "name") input.onchange = () => rename(kind, row, input);
+      else input.oninput = () => set(row, key, read());
       return h("td", input);
     });
     const style = { style: "quiet", icon: "close", hideLabel: true };
@@ -114,12 +114,18 @@ export function editors(model, onChange) {
     onChange();
   }
 
-  function rename(kind, row, name) {
+  /** Choices are reworded in place: drawing anew would swallow what is typed next. */
+  function rename(kind, row, input) {
+    const name = input.value.trim();
     if (name && !model[kind].some((other) => other.name === name)) {
       for (const [other, key] of referencesTo(kind, row.name)) other[key] = name;
+      for (const body of Object.values(bodies)) {
+        const options = [...body.querySelectorAll(`[data-names="${kind}"] option`)];
+        for (const option of options) if (option.textContent === row.name) fill(option, name);
+      }
       set(row, "name", name);
     }
-    setTimeout(drawAll);
+    input.value = row.name;
   }
 
   function remove(kind, row) {
