@@ -23,6 +23,11 @@ class LogLevel(StrEnum):
     error = "error"
 
 
+class LogFormat(StrEnum):
+    text = "text"
+    json = "json"
+
+
 def add_commands(app: typer.Typer) -> None:
     app.command()(serve)
 
@@ -62,6 +67,9 @@ def serve(
     log_level: Annotated[
         LogLevel, typer.Option(envvar="FUSEWISE_LOG_LEVEL", case_sensitive=False)
     ] = LogLevel.info,
+    log_format: Annotated[
+        LogFormat, typer.Option(envvar="FUSEWISE_LOG_FORMAT", case_sensitive=False)
+    ] = LogFormat.text,
 ) -> None:
     """Run the central system. Each flag is also a variable, such as FUSEWISE_OCPP_PORT."""
     import asyncio
@@ -87,7 +95,7 @@ def serve(
         keep_sessions_days=keep_sessions_days,
         keep_log_days=keep_log_days,
     )
-    _start_log(log_level)
+    _start_log(log_level, log_format)
     if sys.platform == "win32":
         asyncio.run(_run_until_stopped(sites, settings))
     else:
@@ -123,21 +131,12 @@ async def _run_until_stopped(sites: list[Path], settings: "Settings") -> None:
         log.info("stopping")
 
 
-class OneLineFormatter(logging.Formatter):
-    """Escapes control characters, so that no text can forge a line or steer a terminal."""
+def _start_log(level: LogLevel, form: LogFormat) -> None:
+    from csms.watch.log_formats import JsonFormatter, TextFormatter
 
-    def formatMessage(self, record: logging.LogRecord) -> str:
-        line = super().formatMessage(record)
-        if line.isprintable():
-            return line
-        return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in line)
-
-
-def _start_log(level: LogLevel) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(
-        OneLineFormatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%dT%H:%M:%S%z")
-    )
+    handler.setFormatter(JsonFormatter() if form is LogFormat.json else TextFormatter())
+    logging.captureWarnings(True)
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     log.setLevel(level.upper())
 

@@ -18,6 +18,7 @@ from csms.ocpp.frames import Call, CallError, CallResult, Frame, Malformed
 from csms.ocpp.messages import Message, read_message
 from csms.ocpp.outbound import validate_call
 from csms.ocpp.redaction import HIDDEN, redact, redact_frame
+from csms.ocpp.traffic import Traffic
 from csms.ocpp.turns import Turns
 from csms.ocpp.values import Payload
 from scheduler.errors import FusewiseError
@@ -34,6 +35,7 @@ REPLY_FIRST_S = 2.0
 """The longest that our call waits for a reply we owe. A stuck store must not hold back a cut."""
 _MOST_WAITING_CALLS = 32
 _FRAMES_BETWEEN_YIELDS = 16
+_OUTCOMES: dict[type, str] = {CallResult: "answered", CallError: "error", Malformed: "timeout"}
 
 
 class Handler(Protocol):
@@ -59,13 +61,14 @@ class Handler(Protocol):
 class Connection:
     """Made by the listener. Set `reply_timeout_s` to change the default wait for answers."""
 
-    def __init__(self, identity: str, socket: WebSocket, *, reply_timeout_s: float = 30) -> None:
+    def __init__(self, identity: str, socket: WebSocket, traffic: Traffic) -> None:
         self.identity = identity
-        self.reply_timeout_s = reply_timeout_s
+        self.reply_timeout_s: float = 30
         self.is_open = True
         self.close_reason = ""
         """Why we closed it, if we did."""
         self.socket = socket
+        self._traffic = traffic
         self._handler: Handler | None = None
         self._turns = Turns()
         self._pending: tuple[Call, asyncio.Future[Frame | None], asyncio.TimerHandle] | None = None
@@ -192,7 +195,9 @@ class Connection:
     def _handle(self, call: Call) -> CallResult | CallError | Awaitable[Payload]:
         assert self._handler is not None
         try:
-            reply = self._handler.handle(read_message(call.action, call.payload))
+            message = read_message(call.action, call.payload)
+            self._traffic.received[message.action] += 1
+            reply = self._handler.handle(message)
         except Exception as error:
             return self._refusal(call, error)
         return CallResult(call.id, reply) if isinstance(reply, dict) else reply
@@ -214,7 +219,8 @@ class Connection:
 
     def _settle(self, frame: Frame | None) -> None:
         if self._pending is not None:
-            (_, answer, timer), self._pending = self._pending, None
+            (call, answer, timer), self._pending = self._pending, None
+            self._traffic.sent[call.action, _OUTCOMES.get(type(frame), "offline")] += 1
             timer.cancel()
             answer.set_result(frame)
             self._turns.release()
@@ -267,6 +273,8 @@ class Connection:
             data = frames.encode(CallError(frame.id, ErrorCode.INTERNAL_ERROR, ""))
         if not self.is_open:
             return
+        if isinstance(frame, CallError):
+            self._traffic.refused[frame.code] += 1
         self._show("out", data, is_plain=isinstance(frame, CallResult))
         try:
             await self.socket.send(data, text=True)

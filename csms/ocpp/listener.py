@@ -27,6 +27,7 @@ from csms.ocpp.logins import (
     is_certificate_of,
     password_in,
 )
+from csms.ocpp.traffic import Traffic
 from csms.ocpp.values import fold
 from scheduler.errors import FusewiseError
 
@@ -53,6 +54,7 @@ class Listener:
         *,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
+        self.traffic = Traffic()
         self._gatekeeper = gatekeeper
         self._attach = attach
         self._clock = clock
@@ -71,6 +73,7 @@ class Listener:
                 ssl=tls,
                 backlog=_ACCEPT_BACKLOG,
                 process_request=self._check_request,
+                process_response=self._count_login,
                 select_subprotocol=self._select_subprotocol,
                 server_header=None,
                 compression=None,  # It would triple the memory of a connection.
@@ -133,6 +136,9 @@ class Listener:
             return self._refuse(websocket, identity, HTTPStatus.NOT_FOUND, "No such charger.")
         return None
 
+    def _count_login(self, _: ServerConnection, __: Request, response: Response) -> None:
+        self.traffic.logins[str(response.status_code)] += 1
+
     def _select_subprotocol(
         self, websocket: ServerConnection, offered: Sequence[Subprotocol]
     ) -> Subprotocol | None:
@@ -162,7 +168,7 @@ class Listener:
         _forget_handshake(websocket)
         if old := self._connections.get(identity):
             old.close("Replaced by a new connection")
-        connection = self._connections[identity] = Connection(identity, websocket)
+        connection = self._connections[identity] = Connection(identity, websocket, self.traffic)
         try:
             await connection.run(self._attach(connection))
         except Exception:

@@ -1,5 +1,4 @@
 import asyncio
-import logging
 import resource
 import signal
 import socket
@@ -7,7 +6,6 @@ import sys
 
 import pytest
 
-from csms.cli.serve import OneLineFormatter
 from csms.settings import Settings
 from scheduler.errors import FusewiseError, InputError
 from tests.harness import CallFailed, ServeProcess, eventually, running_server
@@ -127,8 +125,3 @@ def test_a_flag_outranks_a_variable_which_outranks_the_default(monkeypatch):
 def test_a_bad_setting_is_named(flags, cause):
     with pytest.raises(InputError, match=cause):
         Settings.from_flags(**flags)
-
-
-def test_no_text_can_forge_a_log_line_or_steer_the_terminal():
-    record = logging.makeLogRecord({"msg": "Zoë: %s", "args": ("a\nERROR \x1b[2J\u2028",)})
-    assert OneLineFormatter().format(record) == r"Zoë: a\nERROR \x1b[2J\u2028"
