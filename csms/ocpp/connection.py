@@ -8,7 +8,6 @@ from contextlib import suppress
 from typing import Literal, Protocol
 from uuid import uuid4
 
-from websockets.asyncio.connection import Connection as WebSocket
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
@@ -38,6 +37,26 @@ _FRAMES_BETWEEN_YIELDS = 16
 _OUTCOMES: dict[type, str] = {CallResult: "answered", CallError: "error", Malformed: "timeout"}
 
 
+class Abortable(Protocol):
+    def abort(self) -> None: ...
+
+
+class Socket(Protocol):
+    """A websocket, or a stand-in for one. Once it is closed, it raises `ConnectionClosed`."""
+
+    @property
+    def close_timeout(self) -> float | None: ...
+
+    @property
+    def transport(self) -> Abortable: ...
+
+    async def recv(self, decode: Literal[False]) -> bytes: ...
+
+    async def send(self, message: bytes, *, text: bool) -> None: ...
+
+    async def close(self, code: int, reason: str) -> None: ...
+
+
 class Handler(Protocol):
     """The central system's side of one connection."""
 
@@ -61,7 +80,7 @@ class Handler(Protocol):
 class Connection:
     """Made by the listener. Set `reply_timeout_s` to change the default wait for answers."""
 
-    def __init__(self, identity: str, socket: WebSocket, traffic: Traffic) -> None:
+    def __init__(self, identity: str, socket: Socket, traffic: Traffic) -> None:
         self.identity = identity
         self.reply_timeout_s: float = 30
         self.is_open = True

@@ -5,7 +5,7 @@ import logging
 import math
 import socket
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from http import HTTPStatus
 from ssl import SSLContext
@@ -45,18 +45,21 @@ class Listener:
 
     `attach` is called with every new connection and returns its handler. If the identity was
     connected already, the old connection has been closed by then, and its handler told.
+    With `carry`, each admitted websocket is handed to that instead, which must close it too.
     """
 
     def __init__(
         self,
         gatekeeper: Gatekeeper,
         attach: Callable[[Connection], Handler],
+        carry: Callable[[str, ServerConnection], Awaitable[None]] | None = None,
         *,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.traffic = Traffic()
         self._gatekeeper = gatekeeper
         self._attach = attach
+        self._carry = carry
         self._clock = clock
         self._throttle = LoginThrottle()
         self._log_allowance = limits.Allowance(*_REFUSALS_LOGGED, clock())
@@ -166,6 +169,8 @@ class Listener:
         assert identity is not None  # Or the handshake would have been refused.
         _keep_alive(websocket)
         _forget_handshake(websocket)
+        if self._carry:
+            return await self._carry(identity, websocket)
         if old := self._connections.get(identity):
             old.close("Replaced by a new connection")
         connection = self._connections[identity] = Connection(identity, websocket, self.traffic)
