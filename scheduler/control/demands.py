@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 
 from scheduler.control.car import Car
 from scheduler.control.claims import limits_a
-from scheduler.control.expectation import JITTER_A
+from scheduler.control.expectation import JITTER_A, SHORTFALL_A
 from scheduler.control.outlet import Outlet
 from scheduler.energy.supply import Cars, Supply
 from scheduler.forecast.outlook import Outlook, outlook
@@ -15,9 +16,18 @@ from scheduler.site.grid import Grid
 
 OVERSTAY_SHARE = 0.25
 """A car that outlasts the default stay or energy is taken to want this much of it again."""
+TAPER_FROM_SHARE = 0.75
+"""A car that takes less than before, with this much of its stated need in, is tapering."""
+TAPER_PACE = 0.8
+"""Its current goes on falling between readings, so the plan counts on only this much of it."""
 SLOWEST_A = 16
 """Nearly every car takes at least this, on one phase."""
 SPARE_S = 1800
+REVISION_S = 900
+REVISION_KWH = 1
+"""A forecast is revised in steps of this much, since a busy site plans far more often."""
+
+_outlook = lru_cache(maxsize=2048)(outlook)
 
 
 def demand_id(outlet: Outlet, car: Car) -> str:
@@ -33,20 +43,26 @@ def demand_of(
     min_a, max_a = limits_a(outlet, car)
     max_a = max(min_a, min(max_a, _likely_max_a(outlet, car, is_timed=is_timed)))
     expected = expected_of(outlet, car, now)
+    timing, energy_kwh = _timing(outlet, car, expected, now, all_may_wait), expected.energy_kwh
+    if timing == "at-once" and expected.pace < 1:
+        paced_a = max(min_a, int(max_a * expected.pace))
+        max_a, energy_kwh = paced_a, energy_kwh * paced_a / max_a
+    elif not is_timed and (tapering_a := _tapering_a(car)):
+        max_a = max(min_a, min(max_a, int(tapering_a * TAPER_PACE)))
     return Demand(
         id=demand_id(outlet, car),
         footprint=outlet.footprint(outlet.car_slot),
         watts_per_amp=connector.watts(1, len(terminals)),
         max_a=max_a,
         departure_s=expected.departure_s,
-        energy_kwh=expected.energy_kwh,
+        energy_kwh=energy_kwh,
         min_energy_kwh=max(0, (needs.min_energy_kwh or 0) - car.delivered_wh / 1000),
         priority=needs.priority,
         traits=Traits(
             min_a, traits.can_pause and not outlet.lowest_a, traits.can_delay, traits.can_vary
         ),
         charging_a=min(car.target_a or 0, max_a),
-        timing=_timing(outlet, car, expected, now, all_may_wait),
+        timing=timing,
         arrival_s=now if is_timed else -math.inf,
         booked_a=needs.booked.from_time(start_s) if needs.booked else (),
         phases=sum((connector.terminals[terminal] for terminal in terminals), ()),
@@ -59,7 +75,9 @@ def expected_of(outlet: Outlet, car: Car, now: float) -> Outlook:
     """The driver's word, else the forecast, else the site's defaults."""
     control, needs, delivered_kwh = outlet.control, car.needs, car.delivered_wh / 1000
     if car.forecast and not (car.has_deadline(now) and needs.energy_kwh is not None):
-        guess = outlook(car.forecast, now, delivered_kwh, full_w(outlet, car))
+        until_s = now - (now - car.arrived_s) % REVISION_S + REVISION_S
+        had_kwh = delivered_kwh // REVISION_KWH * REVISION_KWH
+        guess = _outlook(car.forecast, round(until_s), had_kwh, full_w(outlet, car))
     else:
         stay_s, energy_kwh = control.default_stay_s, control.default_energy_kwh
         guess = Outlook(
@@ -72,6 +90,7 @@ def expected_of(outlet: Outlet, car: Car, now: float) -> Outlook:
         needs.departure_s if needs.departure_s and has_deadline else guess.departure_s,
         guess.energy_kwh if needs.energy_kwh is None else needs.energy_kwh - delivered_kwh,
         can_wait=has_deadline or guess.can_wait,
+        pace=1 if has_deadline or needs.energy_kwh or needs.charge_now else guess.pace,
     )
 
 
@@ -123,6 +142,13 @@ def _timing(outlet: Outlet, car: Car, expected: Outlook, now: float, all_may_wai
 
 def _has_time(expected: Outlook, watts: float, now: float) -> bool:
     return expected.energy_kwh * 3.6e6 / watts < expected.departure_s - now - SPARE_S
+
+
+def _tapering_a(car: Car) -> float | None:
+    most_a, wanted_kwh = car.expectation.most_a, car.needs.energy_kwh
+    is_nearly_full = wanted_kwh and car.delivered_wh / 1000 > TAPER_FROM_SHARE * wanted_kwh
+    has_fallen = most_a and most_a < car.expectation.highest_a - SHORTFALL_A
+    return most_a if is_nearly_full and has_fallen else None
 
 
 def _knows_phases(outlet: Outlet, car: Car) -> bool:

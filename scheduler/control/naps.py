@@ -7,7 +7,7 @@ from scheduler.control.car import Car
 from scheduler.control.claims import waking_a
 from scheduler.control.messages import Presence
 from scheduler.control.outlet import Outlet
-from scheduler.control.turns import next_offer_s
+from scheduler.control.turns import has_had_its_usual, next_offer_s
 
 NAPS_BEFORE_ALERT = 3
 SLOWEST_START_S = 60
@@ -28,7 +28,7 @@ def watch_car(outlet: Outlet, alerts: Alerts, now: float) -> tuple[bool, float]:
     steered_s = outlet.steered_from_s if car.target_a is None else math.inf
     idle_s = offer_s = math.inf
     if car.quiet_since_s is not None or car.idle_since_s is not None:
-        patience_s = _patience_s(outlet, is_starved=is_starved)
+        patience_s = _patience_s(outlet, car, is_starved=is_starved)
         if now >= car.falls_idle_s(patience_s):
             _try_more_or_give_up(outlet, car, alerts, now)
             has_news = True
@@ -40,9 +40,12 @@ def watch_car(outlet: Outlet, alerts: Alerts, now: float) -> tuple[bool, float]:
     return has_news, min(idle_s, offer_s, steered_s)
 
 
-def _patience_s(outlet: Outlet, *, is_starved: bool) -> float:
+def _patience_s(outlet: Outlet, car: Car, *, is_starved: bool) -> float:
     """Where the charger's status gives the cause, there is no need to wait for a second reading."""
     control = outlet.control
+    has_stopped = car.quiet_since_s and car.is_warm(car.quiet_since_s, control.warm_up_s)
+    if has_stopped and outlet.presence is Presence.RESTING and has_had_its_usual(car):
+        return control.settle_s
     readings_s = 1.5 * control.meter_interval_s
     if is_starved or outlet.presence is Presence.RESTING:
         readings_s = min(readings_s, SLOWEST_START_S)

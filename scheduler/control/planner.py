@@ -17,6 +17,7 @@ SLOTS = 2
 PATIENCE_S = 1.0
 """How long an allocation that is not urgent waits for a plan."""
 GIVE_UP_S = 120
+REGULAR_SESSIONS = 3
 PLENTY = 1e9
 """Stands for a bound that is not in force, since solvers take no infinity."""
 
@@ -47,7 +48,9 @@ class Planner:
         if self._asked and now < self._asked_s + GIVE_UP_S:
             return None
         self._asked = None
-        if self._strategy == "equal-share" or not any(self._follows(car, now) for _, car in cars):
+        if self._strategy == "equal-share" or not any(
+            self._calls_for_plan(c, now) for _, c in cars
+        ):
             self._followed, self._last_question, self._outdated_s = None, None, math.inf
             return None
         question = (
@@ -107,8 +110,12 @@ class Planner:
         return steps[slot] if 0 <= slot < len(steps) else None
 
     def _follows(self, car: Car, now: float) -> bool:
-        has_forecast = car.forecast is not None
-        return has_forecast or car.has_deadline(now) or self._surroundings.steers_every_car(now)
+        return car.forecast is not None or self._calls_for_plan(car, now)
+
+    def _calls_for_plan(self, car: Car, now: float) -> bool:
+        """Forecasts tell strangers apart too little to be worth unequal shares."""
+        is_regular = car.forecast is not None and car.forecast.recent_sessions >= REGULAR_SESSIONS
+        return is_regular or car.has_deadline(now) or self._surroundings.steers_every_car(now)
 
 
 def _outline(outlet: Outlet, car: Car) -> object:

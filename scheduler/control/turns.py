@@ -10,8 +10,11 @@ from scheduler.control.car import TRICKLE_S, Car
 LONGEST_DIP_S = 300
 """A car that stops for less than this keeps its minimum. One measured car pauses for 4 minutes."""
 LONGEST_NAP_TURNS = 16
+FULL_NAP_TURNS = 32
 LONGEST_UNSTARTED_NAP_TURNS = 2
 TRICKLE_REST_TURNS = 8
+LOW_NEED_SHARE = 0.02
+LEAST_FILL_KWH = 2
 
 
 class Rank(IntEnum):
@@ -69,10 +72,20 @@ def next_offer_s(car: Car, turn_s: float) -> float:
     """When a car that lost its current by taking none is sure to be offered some again."""
     if car.idle_since_s is None or car.limit_a or car.switched_s is None or car.has_its_energy:
         return math.inf
+    if has_had_its_usual(car):
+        return car.switched_s + turn_s * FULL_NAP_TURNS
     # One that never charged may be on its own timer. One that did is most likely full.
     if car.has_charged:
         return car.switched_s + turn_s * min(2 ** (car.naps + 1), LONGEST_NAP_TURNS)
     return car.switched_s + turn_s * min(car.naps, LONGEST_UNSTARTED_NAP_TURNS)
+
+
+def has_had_its_usual(car: Car) -> bool:
+    """Going by the forecast, a car that stops now is full. It still gets what nobody wants."""
+    if car.forecast is None:
+        return False
+    usual_kwh = car.forecast.energy_kwh.quantile(LOW_NEED_SHARE)
+    return car.delivered_wh / 1000 >= max(usual_kwh, LEAST_FILL_KWH)
 
 
 def _turn_place(car: Car, now: float, turn_s: float) -> Place:
@@ -112,7 +125,8 @@ def _trickle_place(car: Car, now: float, turn_s: float) -> Place | None:
 def _idle_place(car: Car, idle_since_s: float, now: float, turn_s: float) -> Place:
     if car.target_a:
         kept_until_s = (car.quiet_since_s or idle_since_s) + min(turn_s, LONGEST_DIP_S)
-        if car.naps == 1 and now < kept_until_s and not car.has_its_energy:
+        may_be_a_dip = car.naps == 1 and now < kept_until_s
+        if may_be_a_dip and not (car.has_its_energy or has_had_its_usual(car)):
             return Place(Rank.FELL_IDLE, -idle_since_s, kept_until_s)
         return Place(Rank.IDLE, -idle_since_s)
     if car.has_its_energy or car.limit_a or car.switched_s is None:

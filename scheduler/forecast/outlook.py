@@ -12,17 +12,20 @@ from scheduler.forecast.forecaster import Forecast
 
 DEPARTURE_SHARES = (0.05, 0.15, 0.3, 0.5, 0.65, 0.85)
 ENERGY_SHARES = (0.1, 0.3, 0.5, 0.7, 0.9)
-ENERGY_TRUST = 0.7
+ENERGY_TRUST = 0.6
 """The need is less sure than the departure, so it has less say in who goes first."""
 HEAD_START_S = 5400
 """For a stranger, and for a driver who is always left short."""
+YIELDED_SHARE = 0.08
+"""A car falls back by this share of the time that it has had at full power."""
 SHORTEST_S = 1800
 """A car that is still there is never planned to leave within the next two slots."""
 
 EARLY_SHARE = 0.08
-STRANGER_SLACK_S = 9 * 3600
-REGULAR_SLACK_S = -3600
+STRANGER_SLACK_S = 12 * 3600
+REGULAR_SLACK_S = -3 * 3600
 """A car may wait at 0 A only if it would have this long to spare even on leaving early."""
+LEAST_PACE = 0.4
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +36,8 @@ class Outlook:
     """Still to plan for, head start included. Never 0: only the car can say that it is full."""
     can_wait: bool
     """If not, it should have its minimum current before any other car has more."""
+    pace: float = 1.0
+    """The share of its full power that it should have before the next in line has any."""
 
 
 def outlook(forecast: Forecast, now: float, delivered_kwh: float, full_w: float) -> Outlook:
@@ -44,6 +49,7 @@ def outlook(forecast: Forecast, now: float, delivered_kwh: float, full_w: float)
     departure, energy, kwh_per_s = forecast.departure_s, forecast.energy_kwh, full_w / 3.6e6
     leaves_s = fmean([departure.quantile(share, above=now) for share in DEPARTURE_SHARES])
     total_kwh = fmean([energy.quantile(share, above=delivered_kwh) for share in ENERGY_SHARES])
+    leaves_s += YIELDED_SHARE * delivered_kwh / kwh_per_s
     strangeness = 1 / (1 + forecast.recent_sessions)
     head_start_s = HEAD_START_S * (1 + forecast.recently_cut_short) * strangeness
     departure_s = max(leaves_s, now + SHORTEST_S)
@@ -54,4 +60,15 @@ def outlook(forecast: Forecast, now: float, delivered_kwh: float, full_w: float)
     slack_s = REGULAR_SLACK_S + (STRANGER_SLACK_S - REGULAR_SLACK_S) * strangeness
     spare_s = departure.quantile(EARLY_SHARE, above=now) - now - slack_s
     missing_kwh = energy.quantile(0.5, above=delivered_kwh) - delivered_kwh
-    return Outlook(departure_s, energy_kwh, can_wait=spare_s * kwh_per_s > missing_kwh)
+    can_wait = spare_s * kwh_per_s > missing_kwh
+    return Outlook(departure_s, energy_kwh, can_wait, _pace(forecast, now, delivered_kwh, full_w))
+
+
+def _pace(forecast: Forecast, now: float, delivered_kwh: float, full_w: float) -> float:
+    """Slower if it may soon be full, as its limit then goes unused until we hear of that."""
+    little_h, much_h = (
+        (forecast.energy_kwh.quantile(share, above=delivered_kwh) - delivered_kwh) * 1000 / full_w
+        for share in (0.3, 0.8)
+    )
+    stay_h = (forecast.departure_s.quantile(0.2, above=now) - now) / 3600
+    return min(1.0, max(LEAST_PACE + little_h, much_h / stay_h))

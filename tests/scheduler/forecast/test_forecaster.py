@@ -160,7 +160,7 @@ def test_an_outlook_always_leaves_time_and_energy_to_plan(hours, delivered_kwh):
 def test_only_a_car_with_hours_to_spare_can_wait():
     made = forecast(stays(range(25), 8, 18), 25, 8)
     assert outlook(made, at(25, 8), 0, 7000).can_wait
-    assert not outlook(made, at(25, 17.9), 0, 7000).can_wait
+    assert not outlook(made, at(25, 17.9), 0, 2000).can_wait
     assert not outlook(made, at(25, 8), 0, 500).can_wait
     assert not outlook(forecast([], 25, 8), at(25, 8), 0, 7000).can_wait
 
