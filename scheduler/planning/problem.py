@@ -15,10 +15,6 @@ SLOT_S = 900
 LOOKAHEAD_S = 48 * 3600
 """How far a strategy looks beyond a short answer. No market names its prices further ahead."""
 
-KEPT_SHARE = 0.1
-KEPT_FROM_S = 2 * 3600
-"""How much room `leaving_room` keeps, and from how far ahead it keeps all of that."""
-
 Objective = Literal["fair-share", "cost", "peak", "imbalance"]
 """What decides when cars charge, once the fuses hold and the needs are met."""
 
@@ -185,18 +181,6 @@ class Problem:
         last_s = max((demand.departure_s for demand in self.demands), default=self.start_s)
         slots = math.ceil(min(last_s - self.start_s, LOOKAHEAD_S) / self.slot_s)
         return replace(self, slots=slots) if slots > self.slots else self
-
-    def leaving_room(self) -> "Problem":
-        """The same problem, with a part of every later slot kept for cars that are still to come.
-
-        For a plan that will be made again each slot: the room is given back as its time comes near.
-        """
-        slots = range(self.to_last_departure().slots)
-        shares = (1 - KEPT_SHARE * min(1, slot * self.slot_s / KEPT_FROM_S) for slot in slots)
-        rooms = [
-            [room * share for room in self.capacity_in(slot)] for slot, share in enumerate(shares)
-        ]
-        return replace(self, capacity_by_slot=dict(enumerate(zip(*rooms, strict=True))))
 
     def cut(self, plan: "Plan") -> "Plan":
         """A longer plan, as an answer to this problem."""

@@ -136,8 +136,3 @@ def test_the_problem_says_whether_a_low_current_is_meant():
     assert not priced.holds_back(hurried)
     assert not unpriced.holds_back(waiting)
     assert unpriced.holds_back(car("c", 1, 4, timing="surplus-first"))
-
-
-def test_room_is_left_in_later_slots_and_not_now():
-    problem = site(100, car("a", 4, 9), slots=2, capacity_by_slot={0: [50]}).leaving_room()
-    assert [problem.capacity_in(slot)[0] for slot in (0, 4, 8, 15)] == [50, 95, 90, 90]
