@@ -147,6 +147,7 @@ async def _open_parts(
     records.erasure.add("frames", partial(forgetting.erase_frames, fleet))
     records.erasure.add("reservations", partial(forgetting.erase_reservations, fleet, journal))
     records.retention.add_log(partial(forgetting.prune_logs, fleet))
+    records.retention.add_history(energy.prune)
     return Parts(fleet, database, journal, passwords, local_lists, records, energy, bus, clock)
 
 

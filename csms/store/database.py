@@ -21,16 +21,32 @@ LOCK_WAIT_S = 2
 PATIENCE_S = 8
 """How long a caller waits in all: a charger should hear of a failure before it times out."""
 
+IDLE_TRANSACTION_S = 4
+"""PostgreSQL ends a transaction that stands still for this long, or a frozen server would keep
+its locks from all the others."""
+
+_NOTICE_A_DEAD_LINK = {
+    "connect_timeout": PATIENCE_S,
+    "tcp_user_timeout": PATIENCE_S * 1000,
+    "keepalives_idle": 2,
+    "keepalives_interval": 2,
+}
+"""After a failover the one writing thread would otherwise wait for the old host for minutes."""
+
 
 class StoreError(FusewiseError):
     """The database is full, locked or away. A write that ends in this may still arrive later."""
 
 
 class Database:
-    """Writes run one at a time, in the order asked, and are on disk when they return."""
+    """Writes run one at a time, in the order asked, and are on disk when they return.
 
-    def __init__(self, url: str) -> None:
-        self._engine = _create_engine(url)
+    `fence` begins the transaction of every write, and refuses it by raising `StoreError`.
+    """
+
+    def __init__(self, url: str, fence: Callable[[sa.Connection], None] | None = None) -> None:
+        self._engine = create_engine(url)
+        self._fence = fence
         self._writer = ThreadPoolExecutor(1, "store-write")
         self._readers = ThreadPoolExecutor(2, "store-read")
         self.fault: str | None = None
@@ -59,10 +75,14 @@ class Database:
         self, change: Callable[Concatenate[sa.Connection, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
         """Run `change` as one transaction."""
+
+        def fenced(db: sa.Connection) -> T:
+            if self._fence:
+                self._fence(db)
+            return change(db, *args, **kwargs)
+
         try:
-            result = await self._run(
-                self._writer, lambda db: change(db, *args, **kwargs), PATIENCE_S
-            )
+            result = await self._run(self._writer, fenced, PATIENCE_S)
         except StoreError as error:
             self.fault = self.fault or str(error)
             raise
@@ -99,13 +119,16 @@ def upsert(db: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]
     db.execute(insert.on_conflict_do_update(index_elements=table.primary_key, set_=values), rows)
 
 
-def _create_engine(text: str) -> sa.Engine:
+def create_engine(text: str) -> sa.Engine:
+    """Raises `InputError`."""
     try:
         url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
         raise InputError(
             "the database must be a URL such as sqlite:///PATH or postgresql://USER@HOST/NAME"
         ) from None
+    if url.drivername in ("postgres", "postgresql"):
+        url = url.set(drivername="postgresql+psycopg")
     backend = url.get_backend_name()
     if backend not in ("sqlite", "postgresql"):
         raise InputError(f"the database must be SQLite or PostgreSQL, not {backend}")
@@ -113,14 +136,22 @@ def _create_engine(text: str) -> sa.Engine:
         raise InputError("an SQLite database needs a file, or records would not outlast a restart")
     try:
         if backend == "postgresql":
-            return sa.create_engine(
-                url, pool_pre_ping=True, connect_args={"connect_timeout": PATIENCE_S}
-            )
+            engine = sa.create_engine(url, pool_pre_ping=True, connect_args=_NOTICE_A_DEAD_LINK)
+            sa.event.listen(engine, "connect", _prepare_postgresql)
+            return engine
         engine = sa.create_engine(url, connect_args={"timeout": LOCK_WAIT_S})
     except (ImportError, sa.exc.NoSuchModuleError) as error:
-        raise InputError(f"the driver for {url.drivername} is not installed: {error}") from None
+        raise InputError(
+            f"the driver for {url.drivername} is not installed ({error})."
+            " Install fusewise[postgres]."
+        ) from None
     sa.event.listen(engine, "connect", _prepare_sqlite)
     return engine
+
+
+def _prepare_postgresql(connection: Any, _: object) -> None:
+    connection.execute(f"SET idle_in_transaction_session_timeout = '{IDLE_TRANSACTION_S}s'")
+    connection.commit()
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:

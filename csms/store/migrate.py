@@ -1,5 +1,6 @@
 """Brings a database up to the tables of this version."""
 
+import threading
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -9,6 +10,10 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from scheduler.errors import FusewiseError
+
+_ALEMBIC = threading.Lock()
+"""Its context is a global."""
+_ADVISORY_LOCK = int.from_bytes(b"fusewise")
 
 
 class NewerDatabaseError(FusewiseError):
@@ -23,6 +28,16 @@ def alembic_config(db: sa.Connection) -> Config:
 
 
 def migrate(db: sa.Connection) -> None:
+    """Any number of servers may do this at once."""
+    if db.dialect.name == "postgresql":
+        # Loading Alembic's scripts can take a busy machine longer than a transaction may idle.
+        db.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
+        db.execute(sa.select(sa.func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
+    with _ALEMBIC:
+        _upgrade(db)
+
+
+def _upgrade(db: sa.Connection) -> None:
     config = alembic_config(db)
     scripts = ScriptDirectory.from_config(config)
     current = MigrationContext.configure(db).get_current_revision()

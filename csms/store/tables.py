@@ -223,3 +223,31 @@ tokens = sa.Table(
     sa.Column("digest", sa.Text, nullable=False),
     sa.Column("created_s", sa.Double, nullable=False),
 )
+
+# Only a cluster uses the rest.
+
+nodes = sa.Table(
+    "nodes",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("files", sa.Text, nullable=False),
+    sa.Column("has_redis", sa.Boolean, nullable=False),
+    sa.Column("expires_s", sa.Double, nullable=False),
+)
+
+owners = sa.Table(
+    "owners",
+    metadata,
+    sa.Column("site", sa.Text, primary_key=True),
+    sa.Column("node", sa.Text, nullable=False),
+    sa.Column("epoch", sa.BigInteger, nullable=False),
+    sa.Column("file", sa.Text, nullable=False),
+)
+
+sealed_secrets = sa.Table(
+    "sealed_secrets",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False),
+    sa.Column("sealed", sa.LargeBinary, nullable=False),
+)

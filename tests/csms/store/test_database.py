@@ -1,9 +1,7 @@
 import asyncio
 import math
-import sqlite3
 import stat
 import threading
-from contextlib import closing
 
 import pytest
 import sqlalchemy as sa
@@ -11,7 +9,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from csms.store import database as module
-from csms.store.database import Database, StoreError
+from csms.store.database import Database, StoreError, create_engine
 from csms.store.folder import DataFolder
 from csms.store.ledger import load_ledger, save_ledger
 from csms.store.migrate import NewerDatabaseError, migrate
@@ -28,12 +26,22 @@ async def test_the_migrations_build_exactly_the_tables(database):
 
 
 def test_a_migration_that_is_cut_short_leaves_nothing(url):
-    engine = sa.create_engine(url)
+    engine = create_engine(url)
     with engine.connect() as db:
         migrate(db)
         db.rollback()
     assert sa.inspect(engine).get_table_names() == []
     engine.dispose()
+
+
+async def test_servers_that_start_together_migrate_once(url):
+    async def counters():
+        async with Database(url) as database:
+            return await database.read(
+                lambda db: db.exec_driver_sql("SELECT * FROM counters").all()
+            )
+
+    assert await asyncio.gather(*(counters() for _ in range(4))) == [[("session", 0)]] * 4
 
 
 async def test_a_database_of_a_newer_version_is_refused(database, url):
@@ -42,6 +50,7 @@ async def test_a_database_of_a_newer_version_is_refused(database, url):
         await Database(url).__aenter__()
 
 
+@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
 async def test_a_file_that_is_no_database_is_named_and_left_alone(tmp_path, url):
     (tmp_path / "fusewise.db").write_text("my notes " * 100)
     with pytest.raises(StoreError, match=r"fusewise\.db: file is not a database"):
@@ -58,6 +67,7 @@ def test_an_unusable_url_is_bad_input_and_is_not_repeated(url):
     assert "hunter2" not in str(error.value)
 
 
+@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
 async def test_sqlite_syncs_every_commit(database):
     def pragma(db, name):
         return db.exec_driver_sql(f"PRAGMA {name}").scalar()
@@ -90,7 +100,7 @@ async def test_ledger_entries_are_replaced_by_key_within_their_site(database):
     assert await database.read(load_ledger, "one") == {"a": None, "b": {"until": math.inf}}
 
 
-async def test_a_password_needs_the_key_and_is_salted(database, tmp_path):
+async def test_a_password_needs_the_key_and_is_salted(database):
     known = await Passwords.load(database, b"key")
     await known.set("A", "correct horse")
     await known.set("B", "correct horse")
@@ -100,8 +110,7 @@ async def test_a_password_needs_the_key_and_is_salted(database, tmp_path):
     assert not known.accepts("C", b"correct horse")
     rows = await database.read(lambda db: db.execute(sa.select(passwords.c.digest)).all())
     assert len(set(rows)) == 2
-    with closing(sqlite3.connect(tmp_path / "fusewise.db")) as db:
-        assert "horse" not in "".join(db.iterdump())
+    assert "horse" not in str(await database.read(lambda db: db.execute(passwords.select()).all()))
 
 
 def test_a_folder_takes_one_server_at_a_time(tmp_path):

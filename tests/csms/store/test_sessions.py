@@ -77,6 +77,7 @@ async def test_pages_hold_each_match_once_even_where_times_are_equal(database):
         assert await database.read(all_pages, where) == wanted
 
 
+@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
 async def test_every_mix_of_filters_reads_an_index_in_order(database):
     def plan(db, where):
         query = list_query(where, (5.0, 5)).compile(db, compile_kwargs={"literal_binds": True})
@@ -93,6 +94,7 @@ async def test_every_mix_of_filters_reads_an_index_in_order(database):
             assert "sessions_by_charger_and_tag" in steps
 
 
+@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
 async def test_the_journal_keeps_what_it_could_not_write(url, tmp_path, monkeypatch):
     monkeypatch.setattr(database_module, "LOCK_WAIT_S", 0.01)
     async with Database(url) as database:
