@@ -1,5 +1,6 @@
 """`fusewise serve`: the central system as a process, with its signals and its log."""
 
+import gc
 import logging
 import signal
 import sys
@@ -96,6 +97,7 @@ def serve(
         keep_log_days=keep_log_days,
     )
     _start_log(log_level, log_format)
+    _keep_pauses_short()
     if sys.platform == "win32":
         asyncio.run(_run_until_stopped(sites, settings))
     else:
@@ -139,6 +141,14 @@ def _start_log(level: LogLevel, form: LogFormat) -> None:
     logging.captureWarnings(True)
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     log.setLevel(level.upper())
+
+
+def _keep_pauses_short() -> None:
+    """Every reply and every cut waits while the collector runs, or a planner's thread."""
+    # With the usual 700, whatever waits for the next frame soon counts as old, and so many old
+    # objects bring on full collections, which take a second with 10,000 chargers.
+    gc.set_threshold(20_000, 10, 100)
+    sys.setswitchinterval(0.001)
 
 
 def _allow_many_sockets() -> None:

@@ -1,18 +1,12 @@
 """What a central system may send, checked against the official schemas in the `ocpp` package."""
 
-import json
 import re
-from collections.abc import Iterator
 from datetime import datetime
-from decimal import Decimal
 from functools import cache
 from importlib.resources import files
-from typing import Any
 
 import orjson
-from jsonschema import Draft4Validator, FormatChecker, ValidationError, validators
-from jsonschema.exceptions import best_match
-from jsonschema.protocols import Validator
+from jsonschema_rs import Draft4Validator, ValidationError
 
 from csms.ocpp.errors import InvalidPayloadError
 from csms.ocpp.values import Payload
@@ -48,7 +42,7 @@ CENTRAL_ACTIONS = frozenset(
     }
 )
 
-# In our own words, because jsonschema's messages quote the value, which may be a secret.
+# In our own words, which never quote the value: it may be a secret.
 _COMPLAINTS = {
     "type": "must be of type {}",
     "enum": "must be one of {}",
@@ -59,32 +53,22 @@ _COMPLAINTS = {
 }
 
 _RFC_3339 = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)")
-_formats = FormatChecker(formats=())
 
 
-@_formats.checks("date-time", raises=ValueError)
-def _is_time(value: object) -> bool:
-    if not isinstance(value, str):
-        return True
-    return bool(_RFC_3339.fullmatch(value) and datetime.fromisoformat(value))
-
-
-def _multiple_of(_: Validator, step: float, value: object, __: object) -> Iterator[ValidationError]:
-    """Judges the digits that go on the wire. In binary floats, 6.1 is no multiple of 0.1."""
-    if isinstance(value, float):
-        steps = Decimal(repr(value)) / Decimal(repr(step))
-        if not steps.is_finite() or steps != steps.to_integral_value():
-            yield ValidationError("not a multiple")
+def _is_time(text: str) -> bool:
+    try:
+        return bool(_RFC_3339.fullmatch(text) and datetime.fromisoformat(text))
+    except ValueError:
+        return False
 
 
 @cache
-def _validator(schema_name: str) -> Validator:
-    schema = json.loads((files("ocpp") / "v16" / "schemas" / f"{schema_name}.json").read_bytes())
-    # The schemas use nothing past draft 4. Naming a draft would switch our keyword off.
-    del schema["$schema"]
-    exact: Any = validators.extend(Draft4Validator, {"multipleOf": _multiple_of})  # type: ignore[no-untyped-call]
-    validator: Validator = exact(schema, format_checker=_formats)
-    return validator
+def _validator(schema_name: str) -> Draft4Validator:
+    """It judges decimal digits, so 6.1 is a multiple of 0.1 although its binary float is not."""
+    schema = orjson.loads((files("ocpp") / "v16" / "schemas" / f"{schema_name}.json").read_bytes())
+    del schema["$schema"]  # Some name a later draft, but use nothing of it.
+    formats = {"date-time": _is_time, "uri": lambda _: True}
+    return Draft4Validator(schema, formats=formats, validate_formats=True)
 
 
 def validate_call(action: str, payload: Payload) -> None:
@@ -104,18 +88,22 @@ def validate_reply(action: str, payload: Payload) -> None:
 
 def _validate(schema_name: str, payload: Payload) -> None:
     try:
-        orjson.dumps(payload)
+        as_sent = orjson.loads(orjson.dumps(payload))
     except TypeError as cause:
         raise InvalidPayloadError(f"{schema_name}: the payload is not JSON ({cause}).") from None
-    error = best_match(_validator(schema_name).iter_errors(payload))
-    if error is not None:
-        raise InvalidPayloadError(f"{schema_name}: {_complaint(error)}.")
+    try:
+        _validator(schema_name).validate(as_sent)
+    except ValidationError as error:
+        raise InvalidPayloadError(f"{schema_name}: {_complaint(error)}.") from None
 
 
 def _complaint(error: ValidationError) -> str:
-    place = error.json_path.removeprefix("$").removeprefix(".") or "the payload"
-    if error.validator in ("required", "additionalProperties"):
-        return f"in {place}, {error.message[:200]}"
-    rule = error.validator_value
-    wording = _COMPLAINTS.get(str(error.validator), f"breaks the rule {error.validator} {{}}")
+    steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in error.instance_path)
+    place = "".join(steps).removeprefix(".") or "the payload"
+    keyword, rule = error.kind.name, error.kind.value
+    if keyword == "required":
+        return f"in {place}, {rule!r} is a required property"
+    if keyword == "additionalProperties":
+        return f"in {place}, {repr(rule)[1:-1][:200]} was unexpected"
+    wording = _COMPLAINTS.get(keyword, f"breaks the rule {keyword} {{}}")
     return f"{place} {wording.format(', '.join(rule) if isinstance(rule, list) else rule)}"

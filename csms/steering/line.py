@@ -19,6 +19,7 @@ from scheduler.site.grid import ConnectorId
 
 _CHORE_TIMEOUT_S = 4
 """A cut may be stuck behind any call, so those that carry no limit get little time."""
+_WATCHERS = (Rank.PINS, Rank.RESTART)
 
 
 class Line:
@@ -30,6 +31,8 @@ class Line:
         self.jobs: list[Job] = []
         self.wake_at = math.inf
         self.probed_at = -math.inf
+        self.has_moved = False
+        """A job has done more than go on waiting, so `saved` may differ. The reader resets it."""
         self._is_steered = is_steered
         self._set_up = SetUp(link)
         self._call: Call | None = None
@@ -119,6 +122,11 @@ class Line:
         rank = Rank.CUT if limit.is_cut else Rank.RAISE
         self.start(rank, self._deliver(limit, self.link.abilities), limit)
 
+    @property
+    def is_calling(self) -> bool:
+        """Then no job moves until the call is settled."""
+        return self._call is not None
+
     def next_call(self, now: float) -> Call | None:
         self.link.now, self.wake_at = now, math.inf
         if self._call is not None:
@@ -166,8 +174,12 @@ class Line:
         return self._call
 
     def _advance(self, job: Job, answer: Answer) -> None:
+        # The watchers change what is saved even between two endless waits.
+        had_moved = self.has_moved or job.wants != math.inf or job.rank in _WATCHERS
+        self.has_moved = True
         try:
             job.wants = job.script.send(answer)
+            self.has_moved = had_moved or job.wants != math.inf
         except StopIteration:
             job.wants = math.inf
             self.jobs.remove(job)

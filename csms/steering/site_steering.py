@@ -123,9 +123,11 @@ class SiteSteering:
         for name, line in tuple(self._busy.items()):
             if call := line.next_call(now):
                 outbox.append(call)
-            if not line.jobs:
-                del self._busy[name]
-            self._touched.add(name)
+            if line.is_calling or not line.jobs:
+                del self._busy[name]  # The answer brings it back.
+            if line.has_moved:
+                line.has_moved = False
+                self._touched.add(name)
         outbox += self._alerts.drain()
         self._outbox = []
         return outbox
@@ -239,7 +241,7 @@ class SiteSteering:
     def _make_lines(self, entries: Mapping[str, Any], now: float) -> None:
         self._lines: dict[str, Line] = {}
         self._busy: dict[str, Line] = {}
-        """The lines that have jobs. Only these cost time in a step."""
+        """The lines whose jobs may move. Only these cost time in a step."""
         self._touched: set[str] = set()
         for name in self.controller.site.chargers:
             saved = entries.get(_KEY + name) or {}

@@ -1,11 +1,15 @@
 """Meter readings, one row for each moment that a charger sampled."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from csms.store.tables import readings
+
+_ROWS_A_STATEMENT = (256, 64, 16, 4, 1)
+"""Only a few sizes, so that the driver keeps each statement prepared."""
 
 
 class StoredReading(NamedTuple):
@@ -30,12 +34,19 @@ class StoredReading(NamedTuple):
 
 
 def insert_readings(db: sa.Connection, rows: Sequence[StoredReading]) -> None:
-    # This is the busiest statement, and the driver takes tuples several times faster than
-    # SQLAlchemy takes dictionaries.
-    if rows:
-        mark = "?" if db.dialect.paramstyle == "qmark" else "%s"
-        names, marks = ", ".join(StoredReading._fields), ", ".join([mark] * len(rows[0]))
-        db.exec_driver_sql(f"INSERT INTO {readings.name} ({names}) VALUES ({marks})", list(rows))
+    """The busiest statement, so it goes straight to the driver, many rows at a time.
+
+    A thread that writes row by row must win the interpreter back from the event loop after each.
+    """
+    mark = "?" if db.dialect.paramstyle == "qmark" else "%s"
+    head = f"INSERT INTO {readings.name} ({', '.join(StoredReading._fields)}) VALUES "
+    marks = f"({', '.join([mark] * len(StoredReading._fields))})"
+    done = 0
+    for size in _ROWS_A_STATEMENT:
+        while len(rows) - done >= size:
+            values = tuple(chain.from_iterable(rows[done : done + size]))
+            db.exec_driver_sql(head + ", ".join([marks] * size), values)
+            done += size
 
 
 def list_readings(

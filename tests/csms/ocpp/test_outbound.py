@@ -37,7 +37,7 @@ def test_every_tenth_of_an_ampere_is_valid():
     ("action", "payload", "cause"),
     [
         ("SetChargingProfile", profile(6.25), "Period[0].limit must be a multiple of 0.1"),
-        ("SetChargingProfile", profile(float("nan")), "limit must be a multiple of 0.1"),
+        ("SetChargingProfile", profile(float("nan")), "limit must be of type number"),
         ("SetChargingProfile", profile(6, "2026-03-02T08:00:00"), "startSchedule must be a time"),
         ("SetChargingProfile", profile(6, "2026-03-02T08:00+0100"), "startSchedule must be a time"),
         ("Reset", {"type": "soft"}, "type must be one of Hard, Soft"),
