@@ -43,7 +43,11 @@ def demand_of(
     min_a, max_a = limits_a(outlet, car)
     max_a = max(min_a, min(max_a, _likely_max_a(outlet, car, is_timed=is_timed)))
     expected = expected_of(outlet, car, now)
-    timing, energy_kwh = _timing(outlet, car, expected, now, all_may_wait), expected.energy_kwh
+    is_tried, energy_kwh = _must_be_tried(outlet, car, expected, now), expected.energy_kwh
+    timing = _timing(outlet, car, now, all_may_wait=all_may_wait, is_tried=is_tried)
+    # Under the sun or a target, its minimum is enough to try it with.
+    may_rest = timing == "at-once" or not is_tried
+    can_pause = may_rest and traits.can_pause and not outlet.lowest_a
     if timing == "at-once" and expected.pace < 1:
         paced_a = max(min_a, int(max_a * expected.pace))
         max_a, energy_kwh = paced_a, energy_kwh * paced_a / max_a
@@ -58,9 +62,7 @@ def demand_of(
         energy_kwh=energy_kwh,
         min_energy_kwh=max(0, (needs.min_energy_kwh or 0) - car.delivered_wh / 1000),
         priority=needs.priority,
-        traits=Traits(
-            min_a, traits.can_pause and not outlet.lowest_a, traits.can_delay, traits.can_vary
-        ),
+        traits=Traits(min_a, can_pause, may_rest and traits.can_delay, traits.can_vary),
         charging_a=min(car.target_a or 0, max_a),
         timing=timing,
         arrival_s=now if is_timed else -math.inf,
@@ -124,20 +126,19 @@ def _is_urgent(outlet: Outlet, car: Car, now: float) -> bool:
     return car.needs.charge_now or not _has_time(expected, full_w(outlet, car), now)
 
 
-def _timing(outlet: Outlet, car: Car, expected: Outlook, now: float, all_may_wait: bool) -> Timing:
+def _timing(outlet: Outlet, car: Car, now: float, *, all_may_wait: bool, is_tried: bool) -> Timing:
     """A guessed departure is no reason to wait, unless the operator chose sun or a target."""
-    site, connector = outlet.grid.site, outlet.connector
-    may_wait = all_may_wait or car.has_deadline(now)
-    # A car that has never charged may be far slower than its charger. Find out while there is time.
-    slowest_w = connector.watts(min(SLOWEST_A, connector.max_a), 1)
-    is_known = connector.is_dc or (car.has_charged and _knows_phases(outlet, car))
-    if (
-        car.needs.charge_now
-        or not may_wait
-        or not (is_known or _has_time(expected, slowest_w, now))
-    ):
+    if car.needs.charge_now or not (all_may_wait or (car.has_deadline(now) and not is_tried)):
         return "at-once"
-    return "surplus-first" if site.solar else "planned"
+    return "surplus-first" if outlet.grid.site.solar else "planned"
+
+
+def _must_be_tried(outlet: Outlet, car: Car, expected: Outlook, now: float) -> bool:
+    """A car that has never charged may be far slower than its charger. Find out in good time."""
+    connector = outlet.connector
+    if connector.is_dc or (car.has_charged and _knows_phases(outlet, car)):
+        return False
+    return not _has_time(expected, connector.watts(min(SLOWEST_A, connector.max_a), 1), now)
 
 
 def _has_time(expected: Outlook, watts: float, now: float) -> bool:

@@ -87,6 +87,32 @@ def test_columns_and_date_order_reach_the_reader(simulate, tmp_path):
     assert "1 session, 2.0 kWh" in output.out
 
 
+def test_the_sites_price_file_gives_a_cost_whichever_strategies_run_together(simulate, tmp_path):
+    (tmp_path / "site.toml").write_text(SITE + 'prices = {file = "p.csv", fee_per_kwh = 0.1}')
+    (tmp_path / "p.csv").write_text("start,price_per_kwh\n2026-03-02 00:00,0.2\n2026-03-02 12:00,9")
+    (alone,) = json.loads(simulate(*ONE_DAY, "--json").out)
+    both = simulate(*ONE_DAY, "--json", "--strategy", "optimal", "--strategy", "heuristic")
+    assert json.loads(both.out)[1] == alone
+    assert alone["cost"] == pytest.approx(0.3 * alone["delivered_kwh"], abs=1e-5)
+
+
+def test_prices_that_end_too_soon_leave_the_cost_unknown_and_say_why(simulate, tmp_path):
+    (tmp_path / "p.csv").write_text("start,price_per_kwh\n2026-03-02 08:00,0.2\n")
+    output = simulate(*ONE_DAY, "--json", "--prices", "p.csv")
+    assert json.loads(output.out)[0]["cost"] is None
+    assert "covers 1.0 of 2.0 hours" in output.err
+    assert "The cost of heuristic is unknown" in output.err
+
+
+def test_load_sun_and_target_files_add_their_rows_to_the_table(simulate, tmp_path):
+    (tmp_path / "kw.csv").write_text("start,power_kw\n2026-03-02 00:00,7\n2026-03-02 12:00,7\n")
+    files = [f"--{flag}=kw.csv" for flag in ("load", "pv", "target", "cap")]
+    output = simulate(*ONE_DAY, *files, "--strategy=track", "--step=300")
+    assert "Billed peak" in output.out
+    assert "Off target" in output.out
+    assert "No meter is on main" in output.err
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
@@ -100,6 +126,9 @@ def test_columns_and_date_order_reach_the_reader(simulate, tmp_path):
         (["--trace", "nowhere/t.csv"], "cannot be written"),
         (["--trace", "."], "is a folder"),
         (["--date-order", "dmy"], "Name it with --sessions"),
+        (["--zone", "DE-LU"], "Name it with --prices"),
+        (["--prices", "absent.csv"], "absent.csv"),
+        (["--load", "sessions.csv"], "sessions.csv"),
         (["--step", "0"], "--step"),
     ],
 )
