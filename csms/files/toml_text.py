@@ -107,22 +107,38 @@ def _unclosed_list_line(lines: list[str]) -> int | None:
 
 
 def _key_lines(content: str) -> dict[KeyPath, int]:
-    """Scan a document that is known to be valid."""
+    """Scan a document that is known to be valid. A table in a list is keyed by its position."""
     lines: dict[KeyPath, int] = {}
+    latest: dict[KeyPath, int] = {}  # The position of the last table in each list of tables.
     path: KeyPath = ()
     scopes: list[KeyPath] = [()]  # The table, then each open list or inline table.
-    key, line, in_value = "", 1, False
+    key, line, in_value, brackets = "", 1, False, 0
+
+    def enter(path: KeyPath) -> KeyPath:
+        for length in range(1, len(path) + 1):
+            lines.setdefault(path[:length], line)
+        return path
+
+    def next_in(tables: KeyPath) -> KeyPath:
+        latest[tables] = latest.get(tables, -1) + 1
+        return enter((*tables, latest[tables]))
+
     for token in _TOKEN.findall(content):
-        ends_header = token == "]" and not in_value and key.strip()
-        if token == "=" or ends_header:
-            path = (*(() if ends_header else scopes[-1]), *_split_key(key))
-            for length in range(1, len(path) + 1):
-                lines.setdefault(path[:length], line)
-            scopes, in_value = ([path], False) if ends_header else (scopes, True)
+        if token == "=":
+            path, in_value = enter((*scopes[-1], *_split_key(key))), True
+        elif token == "[" and not in_value:
+            brackets += 1
+        elif token == "]" and not in_value and key.strip():
+            path = ()
+            for name in _split_key(key):
+                path = (*path, latest[path], name) if path in latest else (*path, name)
+            scopes, brackets = [next_in(path) if brackets == 2 else enter(path)], 0
         elif token in ("[", "{") and in_value:
-            scopes.append(path)
+            is_in_list = token == "{" and len(scopes) > 1 and path == scopes[-1]
+            scopes.append(next_in(path) if is_in_list else path)
         elif token in ("]", "}") and in_value:
-            path = scopes.pop()
+            scopes.pop()
+            path = scopes[-1]
         elif token == "\n" and len(scopes) == 1:
             in_value = False
         key = "" if token[0] in "[]{}=,\n#" else key + token

@@ -4,7 +4,8 @@ import re
 from datetime import time
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic_core import InitErrorDetails
 
 from scheduler.errors import SiteError
 from scheduler.prices.zones import AWATTAR_ZONES, ZONES
@@ -94,7 +95,12 @@ class Prices(Section):
         for number, period in enumerate(self.tariff, 1):
             if any(later.hides(period) for later in self.tariff[number:]):
                 cause = f"period {number} never applies, because a later one covers it"
-                raise SiteError(("tariff",), cause, "Put the general period before its exceptions.")
+                error = SiteError((), cause, "Put the general period before its exceptions.")
+                # Only pydantic's own errors can point at a position in a list.
+                place = InitErrorDetails(
+                    type="value_error", loc=("tariff", number - 1), input=None, ctx={"error": error}
+                )
+                raise ValidationError.from_exception_data("Prices", [place])
         return self
 
     def _check_fetch(self) -> None:

@@ -170,3 +170,20 @@ def test_the_manual_names_every_key(model):
         key for key in model.model_fields if not re.search(rf"[|,] `{key}`|`\[{key}", manual)
     ]
     assert missing == []
+
+
+@pytest.mark.parametrize(
+    "periods",
+    [
+        "[[prices.tariff]]\nprice_per_kwh = 1\n[[prices.tariff]]\nfee_per_kwh = 1\nend = 7 # here",
+        "[[prices.tariff]]\nprice_per_kwh = 1\n[[prices.tariff]] # here\nend = '07:00'",
+        "[[prices.tariff]]\nprice_per_kwh = 1\n[[prices.tariff]] # here\nfee_per_kwh = 1\n"
+        "[[prices.tariff]]\nfee_per_kwh = 2",
+        "[prices]\ntariff = [\n{price_per_kwh = 1, months = [1]},\n{fee = 1}, # here\n]",
+    ],
+)
+def test_a_mistake_in_a_list_of_tables_names_its_own_line(tmp_path, periods):
+    text = SITE + periods
+    line = text[: text.index("# here")].count("\n") + 1
+    with pytest.raises(InputError, match=rf"line {line}: prices.tariff\[1\]"):
+        load_site(write(tmp_path, text))
