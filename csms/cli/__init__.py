@@ -3,13 +3,42 @@
 Each command lives in a module of its own, and imports what is heavy only when it runs.
 """
 
-import importlib
-import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
+from csms.cli import (
+    bookings,
+    chargers,
+    check,
+    demo,
+    emulate,
+    forecast,
+    history,
+    init,
+    passwords,
+    plan,
+    prices,
+    route,
+    serve,
+    sessions,
+    simulate,
+    sites,
+    size,
+    tags,
+    tokens,
+    upkeep,
+)
 from scheduler.errors import FusewiseError, InputError
+
+_PANELS = {
+    "Start here": (demo, init, check, serve),
+    "Chargers, on a running server": (passwords, chargers, sites),
+    "Drivers, on a running server": (sessions, tags, bookings, history),
+    "Try things out": (size, simulate, emulate, prices, forecast, plan, route),
+    "Upkeep": (upkeep, tokens),
+}
 
 app = typer.Typer(
     name="fusewise",
@@ -19,16 +48,32 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
+for _panel, _modules in _PANELS.items():
+    _commands = typer.Typer()
+    for _module in _modules:
+        _module.add_commands(_commands)
+    for _command in _commands.registered_commands:
+        _command.rich_help_panel = _panel
+    for _group in _commands.registered_groups:
+        _group.rich_help_panel = _panel
+    app.add_typer(_commands)
 
-for _module in pkgutil.iter_modules(__path__):
-    try:
-        getattr(importlib.import_module(f"csms.cli.{_module.name}"), "add_commands", id)(app)
-    except Exception as _error:  # TEMPORARY while several modules are being written
-        print(f"skipping csms.cli.{_module.name}: {_error!r}", file=sys.stderr)
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"fusewise {version('fusewise')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _root() -> None:
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     pass
 
 

@@ -1,8 +1,6 @@
 """Commands that show chargers, and commands that ask something of one."""
 
 import json
-import secrets
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -36,7 +34,7 @@ class Service(StrEnum):
 
 
 def add_commands(app: typer.Typer) -> None:
-    add_client_commands(app, chargers, password, start, stop, call, frames, service, sync_list)
+    add_client_commands(app, chargers, start, stop, call, frames, service, sync_list)
 
 
 def chargers(
@@ -57,44 +55,20 @@ def chargers(
         keys = "id address attempts last_seen_at"
         print_items(api.items("unknown-chargers"), keys, as_json, "No unknown charger has called.")
     else:
-        found = api.items("chargers", site=site)
+        found = api.chargers(site)
         rows = [
             connector | {"charger": each["id"], "site": each["site"], "link": _link(each)}
             for each in found
             for connector in each["connectors"]
         ]
         keys = "site charger connector link status session limit_a reason"
-        print_items(found if as_json else rows, keys, as_json, "There is no such charger.")
+        print_items(found if as_json else rows, keys, as_json, "There are no chargers.")
 
 
 def _link(charger: dict[str, Any]) -> str:
     if not charger["in_service"]:
         return "out of service"
     return "online" if charger["online"] else "silent" if charger["connected"] else "offline"
-
-
-def password(
-    api: "Api",
-    charger: ChargerId,
-    generate: Annotated[bool, typer.Option("--generate", help="Make one, and print it.")] = False,
-    rotate: Annotated[
-        bool, typer.Option("--rotate", help="Make one, and send it to the charger.")
-    ] = False,
-) -> None:
-    """Set a charger's password, from a prompt or from standard input."""
-    if generate and rotate:
-        raise InputError("give either --generate or --rotate.")
-    if rotate:
-        answer = api.ask("POST", "chargers", charger, "password", "rotate")
-        return say(f"{charger} answered {answer['status']} to its new password.")
-    if generate:
-        secret = secrets.token_hex(16)
-    elif sys.stdin.isatty():
-        secret = typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
-    else:
-        secret = sys.stdin.readline().rstrip("\r\n").removeprefix("\ufeff")
-    api.ask("PUT", "chargers", charger, "password", json={"password": secret})
-    return say(secret if generate else f"{charger} has a new password.")
 
 
 def start(api: "Api", charger: ChargerId, tag: TagId, connector: Connector = None) -> None:
@@ -171,13 +145,14 @@ def frames(
 
 def service(
     api: "Api",
-    charger: ChargerId,
+    chargers: Annotated[list[str], typer.Argument(metavar="CHARGER...")],
     state: Annotated[Service, typer.Argument(metavar="in|out", case_sensitive=False)],
 ) -> None:
-    """Mark a switched-off charger out of service, which frees its reserve, or in again."""
-    api.ask("PUT", "chargers", charger, "service", json={"in_service": state is Service.IN})
+    """Mark switched-off chargers out of service, which frees their reserve, or in again."""
     words = "in service" if state is Service.IN else "out of service until it connects"
-    say(f"{charger} is {words}.")
+    for charger in chargers:
+        api.ask("PUT", "chargers", charger, "service", json={"in_service": state is Service.IN})
+        say(f"{charger} is {words}.")
 
 
 def sync_list(api: "Api", charger: ChargerId) -> None:

@@ -28,6 +28,10 @@ def emulate(
         str | None,
         Option(envvar="FUSEWISE_CHARGER_PASSWORD", help="Sent by every charger, as Basic auth."),
     ] = None,
+    passwords: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="CSV with each `charger` and its own `password`."),
+    ] = None,
     tag: Annotated[
         str | None,
         Option(help="Presented by every car. Default: the session's own, or else FUSEWISE."),
@@ -49,6 +53,7 @@ def emulate(
     import asyncio
 
     from csms.cli.live.watch import run_emulation
+    from csms.files.chargers_file import read_passwords
     from csms.files.site_file import load_site
     from simulators.fleet import passing_cars
     from simulators.live.car_park import CarPark
@@ -59,7 +64,11 @@ def emulate(
     site = load_site(site_file)
     if not site.chargers:
         raise InputError(f"{site_file}: has no charger to emulate.")
-    park = CarPark(site, url, passwords=dict.fromkeys(site.chargers, password) if password else {})
+    secrets = dict.fromkeys(site.chargers, password) if password else {}
+    if passwords:
+        listed = read_passwords(passwords).chargers
+        secrets |= {id: row.keys["password"] for id, row in listed.items() if row.keys}
+    park = CarPark(site, url, passwords=secrets)
     visits = (
         sorted(read_visits(sessions, site, column, date_order), key=lambda visit: visit.arrival_s)
         if sessions

@@ -23,7 +23,8 @@ def read_visits_for(
     from scheduler.site.model import Site
 
     timezone = api.ask("GET", "sites", site, "history")["timezone"]
-    return read_visits(file, Site.model_construct(timezone=timezone), column, date_order)
+    bare = Site.model_construct(timezone=timezone, circuits={}, chargers={})
+    return read_visits(file, bare, column, date_order)
 
 
 def as_body(visit: Visit) -> dict[str, Any]:

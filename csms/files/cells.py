@@ -1,4 +1,4 @@
-"""Keeps text from being run as a formula when a spreadsheet opens our CSV, and undoes that."""
+"""Guards text against spreadsheets, which run it as a formula or rewrite it as a number."""
 
 import re
 
@@ -8,6 +8,9 @@ _SIGN = r"""[\s"']*[=+\-@\uff1d\uff0b\uff0d\uff20]"""
 _START = r"(?:^|(?<=[;\t\r\n]))"
 _RISKY = re.compile(f"{_START}(?={_SIGN})")
 _GUARDED = re.compile(f"{_START}'(?={_SIGN})")
+_ROUNDED = re.compile(r"\d(?:[.,]\d+E[+-]?|E\+)\d+", re.IGNORECASE)
+_REFORMATTED = re.compile(r"\d+[.,]0+|\d{1,3}(?:,\d{3})+|#(?:NAME\?|[A-Z/0]+!|#+)")
+_AS_TEXT = "Format the column as text, and enter it again"
 
 
 def as_text(text: str) -> str:
@@ -18,3 +21,11 @@ def as_text(text: str) -> str:
 def from_text(cell: str) -> str:
     """The text that `as_text` was given."""
     return _GUARDED.sub("", cell)
+
+
+def check_not_mangled(text: str, shown: str) -> None:
+    """Raises `ValueError`, which calls it `shown`, if a spreadsheet took this for a number."""
+    if _ROUNDED.fullmatch(text):
+        raise ValueError(f"a spreadsheet has rounded {shown}, so digits are lost. {_AS_TEXT}")
+    if _REFORMATTED.fullmatch(text):
+        raise ValueError(f"a spreadsheet has rewritten {shown}. {_AS_TEXT}")

@@ -4,13 +4,13 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
 from csms.files.json_text import parse_json
-from csms.files.text import Text
+from csms.files.text import Text, quoted
 from scheduler.errors import InputError
 
 _SEPARATORS = ",;\t|"
@@ -55,6 +55,19 @@ def read_table(text: Text, is_known: Callable[[str], bool], *, max_rows: int) ->
     if len(table.rows) > max_rows:
         raise _too_many_rows(text, max_rows)
     return table
+
+
+def find_columns(table: Table, names: Mapping[str, str]) -> dict[str, int]:
+    """Each field's position, given its header keys in one string, the most telling first."""
+    keys = [header_key(name) for name in table.header]
+    columns = {}
+    for field, known in names.items():
+        if name := next((name for name in known.split() if name in keys), None):
+            if keys.count(name) > 1:
+                twin = quoted(table.header[keys.index(name)])
+                raise InputError(f"{table.source}: has the column {twin} twice.")
+            columns[field] = keys.index(name)
+    return columns
 
 
 def _too_many_rows(text: Text, max_rows: int) -> InputError:

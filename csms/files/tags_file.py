@@ -7,9 +7,9 @@ from datetime import datetime, timedelta, tzinfo
 from statistics import mode
 from typing import Any
 
-from csms.files.cells import from_text
+from csms.files.cells import check_not_mangled, from_text
 from csms.files.dates import DateOrder, find_date_order, read_time
-from csms.files.table import Row, Table, header_key, is_blank, read_table
+from csms.files.table import Row, Table, find_columns, header_key, is_blank, read_table
 from csms.files.text import MEGABYTE, Text, quoted
 from csms.store.tags import (
     HIGHEST_MIN_A,
@@ -53,10 +53,7 @@ _NO = {"false", "no", "n", "f", "0", "0.0", "off", "nein", "falsch", "non", "fau
 _IS_BLOCKED = dict.fromkeys(("accepted", "active", "allowed", "enabled", "valid"), False) | (
     dict.fromkeys(("blocked", "inactive", "invalid", "disabled", "expired", "lost"), True)
 )
-_ROUNDED = re.compile(r"\d(?:[.,]\d+E[+-]?|E\+)\d+", re.IGNORECASE)
-_REFORMATTED = re.compile(r"\d+[.,]0+|\d{1,3}(?:,\d{3})+|#(?:NAME\?|[A-Z/0]+!|#+)")
 _FOOTER = re.compile(r"```|(?:grand )?(?:total|sum|summe|gesamt)(?:[: ][: \d]*)?", re.IGNORECASE)
-_AS_TEXT = "Format the column as text, and enter it again"
 _DEFAULTS = Tag("")
 
 
@@ -102,14 +99,7 @@ def read_tags(text: Text, zone: tzinfo, date_order: DateOrder | None = None) -> 
 
 
 def _find_columns(table: Table) -> dict[str, int]:
-    keys = [header_key(name) for name in table.header]
-    columns = {}
-    for field, names in _NAMES.items():
-        if name := next((name for name in names.split() if name in keys), None):
-            if keys.count(name) > 1:
-                twin = quoted(table.header[keys.index(name)])
-                raise InputError(f"{table.source}: has the column {twin} twice.")
-            columns[field] = keys.index(name)
+    columns = find_columns(table, _NAMES)
     if "tag" not in columns:
         found = ", ".join(map(quoted, table.header[:10]))
         raise InputError(
@@ -179,10 +169,7 @@ def _settled(fields: dict[str, Any]) -> dict[str, Any]:
 def _tag(cell: str, longest: int) -> str:
     # A leading apostrophe is how people keep a spreadsheet from dropping the zeros.
     tag = cell.removeprefix("'") if re.fullmatch(r"'[0-9A-Fa-f]+", cell) else cell
-    if _ROUNDED.fullmatch(tag):
-        raise ValueError(f"a spreadsheet has rounded {quoted(tag)}, so digits are lost. {_AS_TEXT}")
-    if _REFORMATTED.fullmatch(tag):
-        raise ValueError(f"a spreadsheet has rewritten this as {quoted(tag)}. {_AS_TEXT}")
+    check_not_mangled(tag, quoted(tag))
     if not tag.isprintable() or not tag_key(tag):
         raise ValueError(f"{quoted(tag)} has invisible characters")
     if len(tag) > longest:

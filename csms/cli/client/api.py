@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from http import HTTPStatus
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +14,7 @@ from urllib.parse import quote
 
 import httpx
 
-from csms.files.text import printable
+from csms.files.text import printable, quoted
 from csms.settings import Settings
 from csms.store.folder import ADDRESS_FILE, TOKEN_FILE
 from scheduler.errors import FusewiseError, InputError
@@ -25,6 +26,8 @@ PAGE = 1000
 
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _BAD_INPUT = (400, 404, 413, 422)
+_NOUNS: dict[object, str] = {"chargers": "charger", "sites": "site"}
+_WHERE_LISTED = "`fusewise chargers` lists the sites and their chargers."
 
 
 class Api:
@@ -81,6 +84,13 @@ class Api:
             if not (cursor := page["next"]) or len(items) == most:
                 return items
 
+    def chargers(self, site: str | None = None) -> list[Any]:
+        """Raises `InputError` for a site that the server lacks."""
+        found = self.items("chargers", site=site)
+        if site is not None and not found:
+            self.ask("GET", "sites", site)
+        return found
+
     def download(self, target: Path | None, method: str, *path: object, **params: Any) -> None:
         """To standard output, or to a file, which is left as it was if the answer breaks off."""
         with self._answer(method, path, params=params) as answer:
@@ -105,7 +115,7 @@ class Api:
             url = "/".join([self._url, "api/v1", *map(_segment, path)])
             with self._client.stream(method, url, params=params, **request) as answer:
                 if not answer.is_success:
-                    raise self._refusal(answer)
+                    raise self._misnamed(answer, path) or self._refusal(answer)
                 yield answer
         except (UnicodeError, httpx.InvalidURL):
             raise InputError("an argument is far too long, or not valid text.") from None
@@ -118,6 +128,20 @@ class Api:
                 f"the server at {self._url} did not finish its answer"
                 f" ({str(error) or type(error).__name__}). A change may still have been made."
             ) from None
+
+    def _misnamed(self, answer: httpx.Response, path: tuple[object, ...]) -> InputError | None:
+        """Names the charger or site that was probably meant."""
+        is_named = len(path) > 1 and path[0] in _NOUNS
+        if answer.status_code != HTTPStatus.NOT_FOUND or not is_named:
+            return None
+        name, noun = str(path[1]), _NOUNS[path[0]]
+        ids = [each["id"] for each in self.items(path[0])]
+        if name in ids:
+            return None
+        spellings = {id.casefold(): id for id in ids}
+        near = get_close_matches(name[:100].casefold(), spellings, n=1)
+        fix = f"Did you mean {quoted(spellings[near[0]])}?" if near else _WHERE_LISTED
+        return InputError(f"no site file has the {noun} {quoted(name)}. {fix}")
 
     def _refusal(self, answer: httpx.Response) -> FusewiseError:
         if answer.status_code == HTTPStatus.UNAUTHORIZED:

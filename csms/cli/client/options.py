@@ -12,8 +12,6 @@ import typer
 
 from scheduler.errors import InputError
 
-PANEL = "With a running server"
-
 DataDir = Annotated[
     Path | None, typer.Option(help="The server's data folder.", show_default="fusewise-data")
 ]
@@ -51,7 +49,7 @@ def with_api(command: Callable[..., None]) -> Callable[..., None]:
 
 def add_client_commands(app: typer.Typer, *commands: Callable[..., None]) -> None:
     for command in commands:
-        app.command(rich_help_panel=PANEL)(with_api(command))
+        app.command()(with_api(command))
 
 
 def add_client_group(
@@ -60,7 +58,7 @@ def add_client_group(
     group = typer.Typer(help=help, no_args_is_help=True)
     for verb, command in commands.items():
         group.command(verb)(with_api(command))
-    app.add_typer(group, name=name, rich_help_panel=PANEL)
+    app.add_typer(group, name=name)
 
 
 def api_time(text: str | None, timezone: str | None = None) -> str | None:

@@ -60,3 +60,12 @@ async def test_a_large_site_fits_a_small_terminal_and_shows_its_cars_first():
     assert len(lines) < 24
     assert lines[3].count("0/1000 A") == 3
     assert any(line.split()[:2] == ["[b]29", "smart"] for line in lines)
+
+
+async def test_each_charger_may_have_a_password_of_its_own(site_file, tmp_path):
+    (listed := tmp_path / "passwords.csv").write_text("charger,password\nA,sesame")
+    async with Backend(password="sesame").running() as backend:
+        flags = ["--url", backend.url, "--password", "wrong", "--passwords", listed]
+        async with started("emulate", site_file, *flags, "--duration", 2) as process:
+            await process.communicate()
+    assert process.returncode == 0

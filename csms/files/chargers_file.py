@@ -1,0 +1,122 @@
+"""Reads a list of chargers, as another backend exports it or an installer keeps it."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from csms.files.cells import check_not_mangled, from_text
+from csms.files.mistakes import listing
+from csms.files.table import Row, find_columns, header_key, is_blank, read_table
+from csms.files.text import MEGABYTE, quoted, read_text
+from scheduler.errors import InputError
+
+MAX_BYTES = 4 * MEGABYTE
+MAX_ROWS = 20_000
+LONGEST_PASSWORD = 255
+
+# Each field's names, the most telling first, without case or punctuation.
+_NAMES = {
+    "charger": "charger identity ocppidentity ocppid chargeboxid chargepointid chargerid"
+    " chargepoint chargebox stationid",
+    "password": "password authorizationkey authkey basicauthpassword passwort",
+    "site": "site siteid",
+    "circuit": "circuit",
+    "max_a": "maxa maxcurrent maxcurrenta maxamps",
+    "max_kw": "maxkw",
+    "connectors": "connectors numberofconnectors connectorcount sockets",
+    "phases": "phases phaserotation",
+}
+_KNOWN = {name for names in _NAMES.values() for name in names.split()}
+_PHASE_OF = {"R": "L1", "S": "L2", "T": "L3"}
+
+
+@dataclass(frozen=True, slots=True)
+class Listed:
+    place: str
+    keys: dict[str, Any]
+    """The fields that were asked for and are not empty."""
+
+
+@dataclass(frozen=True, slots=True)
+class ChargersFile:
+    chargers: dict[str, Listed]
+    notes: list[str]
+
+
+def read_wiring(path: Path) -> ChargersFile:
+    """Each charger's `site`, and its keys for a site file. Raises `InputError`."""
+    numbers = dict.fromkeys(("max_a", "max_kw", "connectors"), _number)
+    return _read(path, {"site": str, "circuit": str, "phases": _phases, **numbers})
+
+
+def read_passwords(path: Path) -> ChargersFile:
+    """Each charger's `password`, which no message repeats. Raises `InputError`."""
+    return _read(path, {"password": _password}, "password")
+
+
+def _read(path: Path, readers: Mapping[str, Callable[[str], Any]], *needed: str) -> ChargersFile:
+    text = read_text(path, max_bytes=MAX_BYTES)
+    table = read_table(text, lambda name: header_key(name) in _KNOWN, max_rows=MAX_ROWS)
+    columns = find_columns(table, _NAMES)
+    for field in ("charger", *needed):
+        if field not in columns:  # What stands in the header's place may be a password.
+            raise InputError(f'{table.source}: needs a header line with a column named "{field}".')
+
+    def read(row: Row) -> tuple[str, dict[str, Any]]:
+        if len(row.cells) > len(table.header):
+            raise ValueError("has more cells than the header. Put quotes around text with a comma")
+        if not (identity := from_text(row.cells[columns["charger"]])):
+            raise ValueError("names no charger")
+        check_not_mangled(identity, quoted(identity))
+        cells = {field: from_text(row.cells[at]) for field, at in columns.items()}
+        given = [field for field in readers if not is_blank(cells.get(field, ""))]
+        return identity, {field: readers[field](cells[field]) for field in given}
+
+    chargers: dict[str, Listed] = {}
+    mistakes = []
+    for row in table.rows:
+        try:
+            identity, keys = read(row)
+            first = chargers.setdefault(identity, Listed(row.place, keys))
+            if first.keys != keys:
+                raise ValueError(f"{quoted(identity)} is also on {first.place}, with other values")
+        except ValueError as error:
+            mistakes.append(f"{table.source}, {row.place}: {error}.")
+    if mistakes:
+        raise InputError(listing(mistakes))
+    if not chargers:
+        raise InputError(f"{table.source}: lists no charger.")
+    notes = list(text.notes)
+    unused = [name for at, name in enumerate(table.header) if name and at not in columns.values()]
+    if unused:
+        notes.append(f"These columns were not used: {', '.join(map(quoted, unused[:20]))}.")
+    return ChargersFile(chargers, notes)
+
+
+def _password(cell: str) -> str:
+    check_not_mangled(cell, "the password")
+    if len(cell) > LONGEST_PASSWORD:
+        raise ValueError(f"the password is longer than {LONGEST_PASSWORD} characters")
+    return cell
+
+
+def _number(cell: str) -> float:
+    if not (match := re.fullmatch(r"(\d{1,4})(?:[.,](\d\d?))?\s?(?:A|kW)?", cell, re.IGNORECASE)):
+        raise ValueError(f"{quoted(cell)} is not a number such as 16")
+    number = float(f"{match[1]}.{match[2] or 0}")
+    return int(number) if number.is_integer() else number
+
+
+def _phases(cell: str) -> list[str]:
+    """A bare count is refused, since a guess at the wiring could overload a phase."""
+    letters = re.sub(r"[\s,;/|+\-\[\]\"']", "", cell.upper())
+    if re.fullmatch("(L[123]){1,3}", letters):
+        return re.findall("L.", letters)
+    if re.fullmatch("[RST]{1,3}", letters):
+        return [_PHASE_OF[letter] for letter in letters]
+    raise ValueError(
+        f"{quoted(cell)} does not say which phases it is wired to. Write the grid phase on each"
+        ' terminal, such as "L2 L3 L1" or "L2"'
+    )

@@ -1,0 +1,26 @@
+import pkgutil
+from importlib import import_module
+
+import typer
+
+import csms.cli
+from tests.csms.cli.running import run
+
+
+def test_every_modules_commands_are_offered():
+    written = typer.Typer()
+    for found in pkgutil.iter_modules(csms.cli.__path__):
+        module = import_module(f"csms.cli.{found.name}")
+        if hasattr(module, "add_commands"):
+            module.add_commands(written)
+    offered = typer.main.get_group(csms.cli.app).commands
+    assert offered.keys() == typer.main.get_group(written).commands.keys()
+
+
+def test_help_begins_with_the_first_steps(capsys):
+    text = run(capsys, "--help").out
+    assert text.index("Start here") < text.index(" serve ") < text.index(" password ")
+
+
+def test_the_version_is_shown(capsys):
+    assert run(capsys, "--version").out.startswith("fusewise ")
