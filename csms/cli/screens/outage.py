@@ -1,5 +1,6 @@
 """Says in plain words what a site's chargers do once the server is gone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from csms.files.text import printable
@@ -9,6 +10,7 @@ from scheduler.control.leases import lease
 from scheduler.site.fallback import fallbacks
 from scheduler.site.grid import Connector, Grid
 from scheduler.site.model import MIN_CURRENT_A, Site
+from scheduler.site.room import Room
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,22 +62,41 @@ def warnings(grid: Grid) -> list[str]:
     """What is valid, but probably not what the operator wants."""
     site, found = grid.site, []
     capacity = grid.capacity(overbooking=site.control.overbooking)
+    no_load = dict.fromkeys((meter.circuit for meter in site.meters.values()), (0.0, 0.0, 0.0))
+    empty = grid.capacity(grid.other_load(no_load), site.control.overbooking)
     starved: dict[str, list[str]] = {}
     for connector in grid.connectors.values():
-        for index, cost in grid.footprint(connector):
-            if capacity[index] < cost * MIN_CURRENT_A:
-                starved.setdefault(str(grid.bounds[index]), []).append(connector.id.charger)
-                break
-    for bound, names in starved.items():
-        found.append(
-            f"{', '.join(dict.fromkeys(names))} may never charge: {bound} has no room for "
-            f"{MIN_CURRENT_A} A{' unless a meter shows less other load' if site.meters else ''}."
-        )
+        if lack := _lack(grid, connector, capacity, empty):
+            starved.setdefault(lack, []).append(connector.id.charger)
+    found += [f"{', '.join(dict.fromkeys(names))} {lack}" for lack, names in starved.items()]
     if not site.chargers:
         found.append("There is no charger. Add one as [chargers.IDENTITY].")
     if site.control.overbooking > 1:
         found.append(f"Limits may add up to {site.control.overbooking:g} times a fuse's rating.")
     return [printable(line) for line in found]
+
+
+def _lack(
+    grid: Grid, connector: Connector, capacity: Sequence[float], empty: Sequence[float]
+) -> str | None:
+    """Why a first car would not start. `empty` is the room while each meter shows no other load."""
+    site = grid.site
+    least_a = site.chargers[connector.id.charger].dialect.min_a or MIN_CURRENT_A
+    margin_a = 0 if site.control.strategy == "off" else site.control.margin_a
+    footprint = grid.footprint(connector)
+    for room, is_metered in ((empty, False), (capacity, True)):
+        for amps in (least_a, least_a + margin_a):
+            if (index := Room(room).blocker(footprint, amps)) is None:
+                continue
+            lacking = f"{grid.bounds[index]} has no room for {least_a} A"
+            fix = "Check its rating and other load."
+            if amps > least_a:
+                lacking += f" plus margin_a ({margin_a:g} A)"
+                fix = "Lower margin_a under [control], if its cars keep to their limits."
+            if is_metered:
+                return f"can charge only while a meter shows less than other_load_a: {lacking}."
+            return f"may never charge: {lacking}. {fix}"
+    return None
 
 
 def _words(site: Site, connector: Connector, share_a: int, has_fallbacks: bool) -> tuple[str, str]:

@@ -1,12 +1,13 @@
 """The page that `fusewise check` prints for a site."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from rich.console import RenderableType, group
 from rich.table import Table
 from rich.text import Text
 
-from csms.cli.screens import outage
+from csms.cli.screens import energy_report, outage
 from csms.cli.screens.fuse_tree import fuse_tree
 from csms.files.text import printable
 from scheduler.site.grid import Grid
@@ -14,11 +15,17 @@ from scheduler.site.model import Site
 
 
 @group()
-def site_report(site: Site) -> Iterator[RenderableType]:
+def site_report(site: Site, folder: Path, now: float) -> Iterator[RenderableType]:
     grid = Grid(site)
     facts = f"{site.timezone}, {site.voltage:g} V, strategy {site.control.strategy}"
     yield Text.assemble((printable(site.title), "bold"), (" is valid", "green"), f" ({facts})\n")
     yield fuse_tree(grid)
+    if settings := list(energy_report.settings(site)):
+        table = Table.grid(padding=(0, 2))
+        for title, words in settings:
+            table.add_row(Text(printable(title), "bold"), Text(printable(words), overflow="fold"))
+        yield ""
+        yield table
     yield Text("\nWith the server gone", "bold")
     for outcome in outage.outcomes(grid):
         yield Text(", ".join(outcome.connectors), "cyan")
@@ -26,7 +33,8 @@ def site_report(site: Site) -> Iterator[RenderableType]:
         yield _hanging("  ", [f"A new car {outcome.arriving}."])
     yield ""
     yield _hanging("- ", outage.conditions(grid))
-    if warnings := outage.warnings(grid):
+    of_energy = map(printable, energy_report.warnings(site, folder, now))
+    if warnings := [*outage.warnings(grid), *of_energy]:
         yield ""
         yield _hanging(Text("Warning: ", "yellow"), warnings)
 

@@ -13,6 +13,8 @@ circuits.shed = { parent = "main", limit_a = 10 }
 chargers.A.circuit = "main"
 chargers.B.circuit = "shed"
 """
+METERED = "meters.grid.circuit = 'main'\n"
+MARGIN = "C may never charge: L1 of shed2 has no room for 6 A plus margin_a (1 A). Lower"
 
 
 @pytest.fixture
@@ -70,6 +72,15 @@ def test_the_tree_and_each_chargers_fallback_are_shown(check):
         ('chargers.A.dialect.pause = "never"', "A new car waits at 6 A"),
         ('control.strategy = "off"', "nothing guards the fuses"),
         ("circuits.main.other_load_a = 28", "Warning: A, B may never charge"),
+        ("circuits.shed2 = { parent = 'main', limit_a = 6 }\nchargers.C.circuit = 'shed2'", MARGIN),
+        (f"{METERED}circuits.main.other_load_a = 28", "A, B can charge only while a meter"),
+        (f"{METERED}circuits.main.other_load_a = 2", "post its readings to /api/v1/sites/yard/"),
+        ("prices = { fetch = 'entsoe', zone = 'FI' }", "need FUSEWISE_ENTSOE_TOKEN"),
+        ("prices.file = 'absent.csv'", "absent.csv: there is no such file"),
+        ("prices.topic = '[red]p'", "MQTT topic [red]p, in EUR. To serve it You need"),
+        ("prices.tariff = [{ price_per_kwh = 1 }]", "hours are in UTC"),
+        ("billed_peak.limit_kw = 9", "each 15 min under 9 kW"),
+        ("grid_operator.target.topic = 't'", "target is not followed"),
     ],
 )
 def test_the_words_follow_the_site(check, extra, words):
@@ -80,3 +91,21 @@ def test_a_mistake_is_bad_input(tmp_path, capsys):
     (tmp_path / "yard.toml").write_text(SITE + "control.fallback_a = 16")
     error = run(capsys, "check", tmp_path, status=2).err
     assert "line 7: control.fallback_a: the fallback shares add up to" in error
+
+
+def test_a_price_file_beside_the_site_file_is_read(check, tmp_path):
+    (tmp_path / "old.csv").write_text("start,price_per_kwh\n2020-01-01 10:00,0.2")
+    assert "old.csv ended on 2020-01-01 at 11:00" in check("prices.file = 'old.csv'")
+
+
+def test_a_list_of_chargers_becomes_sites_that_lack_only_their_fuses(tmp_path, capsys):
+    (listed := tmp_path / "list.csv").write_text("charger,site\nA,North\nB,South\n")
+    folder = tmp_path / "sites"
+    run(capsys, "init", folder, "--chargers", listed)
+    assert "limit_a: this is required" in run(capsys, "check", folder, status=2).err
+    for file in folder.iterdir():
+        file.write_text(file.read_text().replace("# limit_a =", "limit_a = 32"))
+    assert run(capsys, "check", folder).out.count(" is valid") == 2
+    (folder / "north.toml").unlink()
+    run(capsys, "init", folder, "--chargers", listed, status=2)
+    assert [file.name for file in folder.iterdir()] == ["south.toml"]
