@@ -67,8 +67,8 @@ function describe(site, wiring, { history, plan, prices, from, now }) {
       const start = Date.parse(point.start);
       return [start, Math.min(start + stepMs, now), value(point)];
     });
-  const charged = past((point) => point.charging_kw);
-  charged.push([Math.max(charged.at(-1)?.[1] ?? 0, now - stepMs), now, site.charging_kw]);
+  const charged = [[from, from, 0], ...past((point) => point.charging_kw)];
+  charged.push([Math.max(charged.at(-1)[1], now - stepMs), now, site.charging_kw]);
   const whole = stepped(past((p) => (p.other_kw === null ? null : p.other_kw + p.charging_kw)));
   const isMetered = hasValues(whole);
   const limit = isMetered

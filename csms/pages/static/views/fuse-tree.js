@@ -2,6 +2,7 @@
 
 import { h } from "../parts/dom.js";
 import { amps, count, number } from "../parts/format.js";
+import { icon } from "../parts/icons.js";
 import { bar } from "../parts/widgets.js";
 
 export const PHASES = ["L1", "L2", "L3"];
@@ -48,7 +49,12 @@ function phaseRow(circuit, phase) {
   const label =
     `${PHASES[phase]} of ${circuit.id}: ${amps(draw)} drawn by cars, ${amps(other)} other load, ` +
     `${amps(booked)} booked, of which ${amps(reserved)} reserved; rated ${amps(rating)}`;
-  const load = h("span.number", h("b", number(other + draw)), ` of ${amps(rating)}`);
+  const load = h(
+    "span.number",
+    other + draw > rating + 0.5 && icon("warning"),
+    h("b", number(other + draw)),
+    ` of ${amps(rating)}`,
+  );
   return h("div.phase", PHASES[phase], bar(rating, parts, label), load);
 }
 

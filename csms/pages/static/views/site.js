@@ -53,6 +53,7 @@ function alertsOf({ alerts, cap_kw, cap_until_s }) {
   const more = alerts.length - MOST_ALERTS;
   return [
     Number.isFinite(cap_kw) && notice("info", `The grid operator allows ${kw(cap_kw)}${until}.`),
+    alerts.length > 3 && h("h2", count(alerts.length, "alert")),
     alerts.slice(0, MOST_ALERTS).map((alert) => notice("warn", alert.message)),
     more > 0 && h("p.muted", `And ${count(more, "more alert")}.`),
   ];
