@@ -11,6 +11,7 @@ from scheduler.control.messages import MakePlan
 from scheduler.control.outlet import Outlet
 from scheduler.control.surroundings import Surroundings
 from scheduler.planning.problem import SLOT_S, Plan, Problem
+from scheduler.site.room import Room
 
 SLOTS = 2
 """The second stands in if the next plan is late."""
@@ -61,9 +62,7 @@ class Planner:
         if question == self._last_question and now < self._outdated_s:
             return None
         problem = self.problem(cars, capacity, now)
-        self._waiting = {
-            demand_id(o, c) for o, c in cars if c.wants_energy and expected_of(o, c, now).can_wait
-        }
+        self._waiting = _those_that_can_wait(cars, problem, now)
         departures_s = (demand.departure_s for demand in problem.demands)
         change_s = self._surroundings.next_change_s(now)
         self._outdated_s = max(now + 1, min(problem.start_s + SLOT_S, change_s, *departures_s))
@@ -116,6 +115,21 @@ class Planner:
         """Forecasts tell strangers apart too little to be worth unequal shares."""
         is_regular = car.forecast is not None and car.forecast.recent_sessions >= REGULAR_SESSIONS
         return is_regular or car.has_deadline(now) or self._surroundings.steers_every_car(now)
+
+
+def _those_that_can_wait(cars: Cars, problem: Problem, now: float) -> set[str]:
+    """Where not all minimums fit, a forecast is too little to go by, and cars take turns."""
+    room = Room(problem.capacity)
+    all_fit = all(
+        room.try_take(demand.footprint, demand.traits.min_a + cars[0][0].control.margin_a)
+        for demand in problem.demands
+    )
+    return {
+        demand_id(outlet, car)
+        for outlet, car in cars
+        if car.wants_energy
+        and (car.has_deadline(now) or (all_fit and expected_of(outlet, car, now).can_wait))
+    }
 
 
 def _outline(outlet: Outlet, car: Car) -> object:
