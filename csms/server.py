@@ -1,12 +1,16 @@
 """Wires the central system together, for `fusewise serve` or for use inside another program."""
 
+import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from csms.api.app import create_app
 from csms.api.http_server import serving_http
@@ -33,8 +37,13 @@ from csms.store.database import Database, StoreError
 from csms.store.folder import KEY_FILE, TOKEN_FILE, DataFolder
 from csms.store.journal import Journal
 from csms.store.passwords import Passwords
+from csms.watch.routes import watching
 from scheduler.control.views import SiteView
+from scheduler.errors import InputError
 from scheduler.site.model import Site
+
+if TYPE_CHECKING:
+    from csms.cluster.node import Node
 
 __all__ = ["Server", "running"]
 
@@ -56,6 +65,17 @@ class Server:
         return self.parts.fleet.sites[site].runner.controller.view(self.parts.clock())
 
 
+@dataclass(frozen=True, slots=True)
+class _Start:
+    """What the server is built from."""
+
+    site_files: SiteFiles
+    settings: Settings
+    folder: DataFolder
+    token: str = field(repr=False)
+    clock: Callable[[], float]
+
+
 @asynccontextmanager
 async def running(
     sites: Sequence[Site | Path | str],
@@ -69,7 +89,19 @@ async def running(
     with the cause if the server cannot start.
     """
     site_files = SiteFiles(sites)
-    loaded = await site_files.load()
+    site_files.in_force = await site_files.load()
+    serve = _in_cluster if settings.is_cluster else _serving
+    with DataFolder(settings.data_dir) as folder:
+        given = settings.api_token
+        token = given.get_secret_value() if given else folder.secret(TOKEN_FILE)
+        async with serve(_Start(site_files, settings, folder, token, clock)) as server:
+            with folder.announcing(server.http_url):
+                yield server
+
+
+@asynccontextmanager
+async def _serving(start: _Start, node: "Node | None" = None) -> AsyncIterator[Server]:
+    site_files, settings = start.site_files, start.settings
     tls = None
     if settings.tls_cert:
         tls = server_context(settings.tls_cert, settings.tls_key, client_ca=settings.tls_client_ca)
@@ -78,59 +110,71 @@ async def running(
         authority = load_authority(settings.ca_cert, settings.ca_key or settings.ca_cert)
 
     async with AsyncExitStack() as stack:
-        folder = stack.enter_context(DataFolder(settings.data_dir))
-        given = settings.api_token
-        token = given.get_secret_value() if given else folder.secret(TOKEN_FILE)
         errands = Errands()
-        parts = await _open_parts(stack, folder, settings, token, site_files, errands, clock)
-        await parts.fleet.apply(loaded)
+        parts = await _open_parts(stack, start, errands, node)
+        await parts.fleet.apply(site_files.in_force, only=() if node else None)
 
-        listener = _listener(parts, Signing(authority, errands), errands)
+        gate = _gate(parts, Signing(authority, errands), errands, in_cluster=node is not None)
+        listener = Listener(gate, gate.attach, node.carry if node else None)
         ocpp_port = await listener.start(settings.ocpp_host, settings.ocpp_port, tls=tls)
         stack.push_async_callback(listener.stop)
         ocpp_url = _url("wss" if tls else "ws", settings.ocpp_host, ocpp_port)
         app = create_app(parts)
+        await stack.enter_async_context(watching(app, parts, listener.traffic))
         end_streams = add_pages(app, ocpp_url)
+        if node:
+            in_cluster = node.serving(app, parts, gate.attach, listener.traffic)
+            end_streams = await stack.enter_async_context(in_cluster)
         http = serving_http(app, settings.http_host, settings.http_port)
-        http_port = await stack.enter_async_context(http)
+        http_url = _url("http", settings.http_host, await stack.enter_async_context(http))
         stack.callback(end_streams)
-        http_url = _url("http", settings.http_host, http_port)
-        stack.enter_context(folder.announcing(http_url))
-        watch = partial(site_files.watch, parts.fleet)
+        watch = partial(site_files.watch, parts.fleet, (node or parts.fleet).apply)
         await stack.enter_async_context(in_background("watching the site files", watch))
-        yield Server(
-            ocpp_url=ocpp_url,
-            http_url=http_url,
-            api_token=token,
-            parts=parts,
-            ask_reload=site_files.ask_reload,
-        )
+        yield Server(ocpp_url, http_url, start.token, parts, site_files.ask_reload)
+
+
+@asynccontextmanager
+async def _in_cluster(start: _Start) -> AsyncIterator[Server]:
+    """A node that is expelled starts afresh, on the same ports."""
+    if not (find_spec("psycopg") and find_spec("cryptography")):
+        raise InputError("a cluster needs the extra postgres. Install fusewise[postgres].")
+    from csms.cluster.node import joined, term_after_term
+
+    @asynccontextmanager
+    async def term() -> AsyncIterator[tuple[Server, asyncio.Event]]:
+        nonlocal start
+        async with (
+            joined(start.settings, start.folder, start.token, start.site_files.in_force) as node,
+            _serving(start, node) as server,
+        ):
+            ocpp_port, http_port = urlsplit(server.ocpp_url).port, urlsplit(server.http_url).port
+            ports = {"ocpp_port": ocpp_port, "http_port": http_port}
+            start = replace(start, settings=start.settings.model_copy(update=ports))
+            yield server, node.ended
+
+    async with term_after_term(term) as first:
+        yield first
 
 
 async def _open_parts(
-    stack: AsyncExitStack,
-    folder: DataFolder,
-    settings: Settings,
-    token: str,
-    site_files: SiteFiles,
-    errands: Errands,
-    clock: Callable[[], float],
+    stack: AsyncExitStack, start: _Start, errands: Errands, node: "Node | None"
 ) -> Parts:
     """They close in the reverse order, so each outlasts those that use it."""
+    settings, folder, clock = start.settings, start.folder, start.clock
     bus = EventBus(clock)
     if settings.redis:
         from csms.events.redis_publisher import publishing_to_redis
 
         await stack.enter_async_context(publishing_to_redis(bus, settings.redis.get_secret_value()))
     url = settings.database.get_secret_value() if settings.database else folder.database_url
-    database = await stack.enter_async_context(Database(url))
+    database = await stack.enter_async_context(Database(url, node.fence if node else None))
     passwords = await Passwords.load(database, folder.secret(KEY_FILE).encode())
     journal = Journal(database)
     stack.push_async_callback(_last_flush, journal)
     await stack.enter_async_context(in_background("storing readings", journal.run))
     mqtt = settings.mqtt.get_secret_value() if settings.mqtt else None
     energy = await stack.enter_async_context(
-        energy_services(database, journal, bus, clock, mqtt, site_files.folders)
+        energy_services(database, journal, bus, clock, mqtt, start.site_files.folders)
     )
     fleet = Fleet(database, journal, bus, clock, energy.accompany)
     stack.push_async_callback(fleet.close)
@@ -139,7 +183,7 @@ async def _open_parts(
     await local_lists.load()
     await stack.enter_async_context(in_background("keeping local lists", local_lists.run))
     records = await stack.enter_async_context(
-        open_records(settings, folder, token, database, journal, fleet, bus, clock)
+        open_records(settings, folder, start.token, database, journal, fleet, bus, clock)
     )
     records.tags.on_change(local_lists.tags_changed)
     records.tags.on_opt_out(energy.forget)
@@ -151,13 +195,10 @@ async def _open_parts(
     return Parts(fleet, database, journal, passwords, local_lists, records, energy, bus, clock)
 
 
-def _listener(parts: Parts, signing: Signing, errands: Errands) -> Listener:
-    transactions = Transactions(
-        parts.database, parts.journal, parts.fleet.open_sessions, parts.clock
-    )
+def _gate(parts: Parts, signing: Signing, errands: Errands, *, in_cluster: bool) -> Gate:
+    transactions = Transactions(parts.database, parts.journal, parts.fleet)
     routes = routing_table(transactions, Metering(parts.journal), signing, errands)
-    gate = Gate(parts.fleet, parts.passwords, routes, parts.local_lists)
-    return Listener(gate, gate.attach)
+    return Gate(parts.fleet, parts.passwords, routes, parts.local_lists, in_cluster=in_cluster)
 
 
 async def _last_flush(journal: Journal) -> None:

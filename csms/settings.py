@@ -55,6 +55,12 @@ class Settings(BaseSettings):
             raise ValueError("--ca-key needs --ca-cert")
         return self
 
+    @property
+    def is_cluster(self) -> bool:
+        """With PostgreSQL and Redis, a server is a node of a cluster, if only of one."""
+        database = self.database.get_secret_value() if self.database else ""
+        return self.redis is not None and database.startswith("postgres")
+
     @classmethod
     def from_flags(cls, **flags: Any) -> Self:
         """Flags that are `None` were not given. Raises `InputError`."""

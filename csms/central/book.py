@@ -53,6 +53,10 @@ class Book:
         entry = self._entries.get(id or 0)
         return entry.session if entry else None
 
+    def sessions(self) -> list[Session]:
+        """Those in memory: the open ones, and the latest of the closed."""
+        return [entry.session for entry in self._entries.values()]
+
     def id_at_charger(self, session: Session) -> int:
         return self._entries[session.id].alias or session.id
 

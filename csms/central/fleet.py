@@ -1,7 +1,7 @@
 """The sites that the server runs, and their chargers."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Container, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack
 
 import sqlalchemy as sa
@@ -19,12 +19,14 @@ from csms.store.database import Database
 from csms.store.facts import load_facts
 from csms.store.journal import Journal
 from csms.store.ledger import load_ledger
-from csms.store.sessions import Session, sessions_to_resume
+from csms.store.sessions import Session, SessionFilter, list_sessions, sessions_to_resume
 from csms.store.tags import Tag, find_tag
 from scheduler.errors import InputError
 from scheduler.site.model import Site
 
 Resumed = dict[str, list[tuple[Session, Tag | None]]]
+
+_MOST_ELSEWHERE = 100
 
 
 class Fleet:
@@ -45,18 +47,31 @@ class Fleet:
         self._changing = asyncio.Lock()
         self.sites: dict[str, LiveSite] = {}
         self.chargers: dict[str, Charger] = {}
+        self.site_of: dict[str, Site] = {}
+        """By charger. In a cluster it has those of other nodes too, unlike the two above."""
         self.strangers = Strangers()
         self.logbook = Logbook()
 
     def open_sessions(self) -> Iterator[Session]:
         return (s for charger in self.chargers.values() for s in charger.book.open.values())
 
-    async def apply(self, sites: Sequence[Site]) -> None:
+    async def sessions_elsewhere(self, tag: str) -> list[Session]:
+        """A tag's open sessions at the sites of a cluster's other nodes."""
+        if len(self.site_of) == len(self.chargers):
+            return []
+        where = SessionFilter(tag=tag, active=True)
+        found = await self._database.read(list_sessions, where, None, _MOST_ELSEWHERE)
+        return [s for s in found if s.charger in self.site_of and s.charger not in self.chargers]
+
+    async def apply(self, sites: Sequence[Site], only: Container[str] | None = None) -> None:
         """Run these sites from now on. Chargers that stay keep their sockets and sessions.
 
-        All that can fail is done first, so an error leaves the old sites in force.
+        All that can fail is done first, so an error leaves the old sites in force. A cluster's
+        node runs `only` some of them.
         """
         _check_distinct(sites)
+        site_of = {id: site for site in sites for id in site.chargers}
+        sites = [site for site in sites if only is None or site.id in only]
         async with self._changing:
             newcomers = [id for site in sites for id in site.chargers if id not in self.chargers]
             resumed = await self._database.read(_resume, newcomers) if newcomers else {}
@@ -66,6 +81,9 @@ class Fleet:
             }
             self._drop_chargers({id for site in sites for id in site.chargers})
             self.sites |= added
+            self.site_of = site_of
+            for id in self.strangers.keys() & site_of.keys():
+                del self.strangers[id]
             for site in sites:
                 if site.id in added or site != self.sites[site.id].site:
                     self._take_up(site, resumed, facts)
@@ -97,7 +115,6 @@ class Fleet:
                 known = resumed.get(id, [])
                 book = Book(self._database, self._journal, (session for session, _ in known))
                 self.chargers[id] = Charger(id, live, book, Facts(id, self._journal, facts[id]))
-                self.strangers.pop(id, None)
                 self.chargers[id].traits = {s.connector: traits_of(tag) for s, tag in known if tag}
             self.chargers[id].join(live, self.clock())
 

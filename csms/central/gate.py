@@ -25,8 +25,15 @@ _HEAD_CHARS = 80
 
 class Gate:
     def __init__(
-        self, fleet: Fleet, passwords: Passwords, routes: Routes, local_lists: LocalLists
+        self,
+        fleet: Fleet,
+        passwords: Passwords,
+        routes: Routes,
+        local_lists: LocalLists,
+        *,
+        in_cluster: bool = False,
     ) -> None:
+        self._in_cluster = in_cluster
         self._fleet = fleet
         self._passwords = passwords
         self._routes = routes
@@ -34,17 +41,17 @@ class Gate:
 
     async def check(self, login: Login) -> Verdict:
         fleet = self._fleet
-        charger = fleet.chargers.get(login.identity)
-        if charger is None:
+        site = fleet.site_of.get(login.identity)
+        if site is None:
             fleet.strangers.note(login, fleet.clock())
             return Verdict.UNKNOWN
-        auth = charger.site.site.auth_of(charger.id)
+        auth = site.auth_of(login.identity)
         if login.is_certified or auth == "none":
             return Verdict.ADMITTED
         if auth == "password" and await self._knows_password(login):
             return Verdict.ADMITTED
         text = f"Refused a login from {login.address}, for want of a valid {auth}."
-        fleet.logbook.add(charger.id, "link", text, fleet.clock(), is_routine=True)
+        fleet.logbook.add(login.identity, "link", text, fleet.clock(), is_routine=True)
         return Verdict.DENIED
 
     def attach(self, connection: Connection) -> "Line":
@@ -62,6 +69,8 @@ class Gate:
     async def _knows_password(self, login: Login) -> bool:
         if not login.password:
             return False
+        if self._in_cluster:
+            await self._passwords.refresh([login.identity])
         if self._passwords.accepts(login.identity, login.password):
             return True
         if offer := self._passwords.find_offer(login.identity, login.password):

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 LOOK_S = 0.5
 
 Fingerprint = list[tuple[Path, int, int, int]] | str
+Apply = Callable[[Sequence[Site]], Awaitable[None]]
 
 
 class SiteFiles:
@@ -27,6 +28,7 @@ class SiteFiles:
         self._paths = [Path(source) for source in sources if not isinstance(source, Site)]
         self._loaded: Fingerprint | None = None
         self._asked = asyncio.Event()
+        self.in_force: list[Site] = []
         self.folders: dict[str, Path] = {}
         """Where each site's file is, since the paths in it are relative to that."""
 
@@ -41,7 +43,7 @@ class SiteFiles:
     def ask_reload(self) -> None:
         self._asked.set()
 
-    async def watch(self, fleet: Fleet) -> None:
+    async def watch(self, fleet: Fleet, apply: Apply) -> None:
         seen = self._loaded
         while self._paths:
             with suppress(TimeoutError):
@@ -50,13 +52,14 @@ class SiteFiles:
             # A file that is still being written may be a valid site that lacks its last chargers.
             if self._asked.is_set() or self._loaded != seen == earlier:
                 self._asked.clear()
-                await self.reload(fleet)
+                await self._reload(fleet, apply)
 
-    async def reload(self, fleet: Fleet) -> None:
+    async def _reload(self, fleet: Fleet, apply: Apply) -> None:
         """Whatever goes wrong, the old sites stay in force, with an alert."""
         fault = None
         try:
-            await fleet.apply(await self.load())
+            await apply(sites := await self.load())
+            self.in_force = sites
             log.info("site files reloaded")
         except (InputError, StoreError) as error:
             fault = f"The site files were not reloaded, so the old ones stay in force: {error}"

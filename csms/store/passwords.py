@@ -7,9 +7,9 @@ reconnects at once.
 import asyncio
 import hmac
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import sqlalchemy as sa
 
@@ -35,7 +35,10 @@ class _Entry(NamedTuple):
 
 
 class Passwords:
-    """Checks come from memory, so chargers can reconnect while the database is away."""
+    """Checks come from memory, so chargers can reconnect while the database is away.
+
+    Where other servers share the database, `refresh` a charger before checking it.
+    """
 
     def __init__(self, database: Database, key: bytes, entries: dict[str, _Entry]) -> None:
         self._database = database
@@ -46,6 +49,10 @@ class Passwords:
     @classmethod
     async def load(cls, database: Database, key: bytes) -> Self:
         return cls(database, key, await database.read(_all_entries))
+
+    async def refresh(self, chargers: Sequence[str]) -> None:
+        async with self._changing:
+            self._entries |= await self._database.read(_entries_of, chargers)
 
     def __contains__(self, charger: str) -> bool:
         return self._entry(charger) != _Entry()
@@ -99,10 +106,7 @@ class Passwords:
 
     async def _change(self, charger: str, change: Callable[[_Entry], _Entry]) -> None:
         async with self._changing:
-            entry = change(self._entry(charger))
-            row = {"charger": charger, "digest": entry.digest, "offered": ",".join(entry.offered)}
-            await self._database.write(upsert, passwords, [row])
-            self._entries[charger] = entry
+            self._entries[charger] = await self._database.write(_change_entry, charger, change)
 
 
 def _forms_of(password: str) -> list[bytes]:
@@ -115,8 +119,24 @@ def _forms_of(password: str) -> list[bytes]:
     return forms
 
 
+def _change_entry(db: sa.Connection, charger: str, change: Callable[[_Entry], _Entry]) -> _Entry:
+    own = sa.select(passwords).where(passwords.c.charger == charger).with_for_update()
+    entry = change(_select(db, own).get(charger, _Entry()))
+    row = {"charger": charger, "digest": entry.digest, "offered": ",".join(entry.offered)}
+    upsert(db, passwords, [row])
+    return entry
+
+
 def _all_entries(db: sa.Connection) -> dict[str, _Entry]:
+    return _select(db, sa.select(passwords))
+
+
+def _entries_of(db: sa.Connection, chargers: Sequence[str]) -> dict[str, _Entry]:
+    return _select(db, sa.select(passwords).where(passwords.c.charger.in_(chargers)))
+
+
+def _select(db: sa.Connection, query: sa.Select[Any]) -> dict[str, _Entry]:
     return {
         row.charger: _Entry(row.digest, tuple(filter(None, row.offered.split(","))))
-        for row in db.execute(sa.select(passwords))
+        for row in db.execute(query)
     }

@@ -47,6 +47,12 @@ class Tokens:
         own = {OWN_TOKEN: digest_of(own_secret.encode(), key)}
         return cls(database, key, own | await database.read(_all_digests))
 
+    async def refresh(self) -> None:
+        """Take up what other servers have created and revoked."""
+        async with self._changing:
+            stored = await self._database.read(_all_digests)
+            self._digests = {OWN_TOKEN: self._digests[OWN_TOKEN]} | stored
+
     @property
     def named(self) -> dict[str, Token]:
         return {token.name: token for token in self._digests if token is not OWN_TOKEN}

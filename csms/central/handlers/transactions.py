@@ -1,11 +1,11 @@
 """Tags, starts and stops. A start or stop is confirmed only once it is on disk."""
 
 import logging
-from collections.abc import Callable, Iterable
 
 from csms.central import reservations
 from csms.central.authorization import id_tag_info, is_in_use, status_of, traits_of
 from csms.central.charger import Charger
+from csms.central.fleet import Fleet
 from csms.central.handlers.metering import measurements_of, stored_reading
 from csms.central.views import publish_session
 from csms.events.bus import EventType
@@ -22,17 +22,11 @@ log = logging.getLogger(__name__)
 
 
 class Transactions:
-    def __init__(
-        self,
-        database: Database,
-        journal: Journal,
-        open_sessions: Callable[[], Iterable[Session]],
-        clock: Callable[[], float],
-    ) -> None:
+    def __init__(self, database: Database, journal: Journal, fleet: Fleet) -> None:
         self._database = database
         self._journal = journal
-        self._open_sessions = open_sessions
-        self._clock = clock
+        self._fleet = fleet
+        self._clock = fleet.clock
         self._starting: dict[int, Session] = {}
         """Sessions on their way to the disk, which already count as a use of their tag."""
 
@@ -85,8 +79,9 @@ class Transactions:
     ) -> Session:
         status = status_of(tag, charger.site.site, now)
         if status == "Accepted" and tag and not tag.concurrent:
+            elsewhere = await self._fleet.sessions_elsewhere(tag.tag)
             replaced = charger.book.open.get(number)
-            others = (*self._open_sessions(), *self._starting.values())
+            others = (*elsewhere, *self._fleet.open_sessions(), *self._starting.values())
             if is_in_use(tag, (other for other in others if other is not replaced)):
                 status = "ConcurrentTx"
         session = Session(

@@ -1,0 +1,1 @@
+"""Several servers as one: PostgreSQL says which of them runs a site, and Redis reaches it."""

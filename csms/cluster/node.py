@@ -1,0 +1,183 @@
+"""Makes a server one node of a cluster. This is all of the package that the server sees."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+from fastapi import FastAPI
+from starlette.middleware import Middleware
+from websockets.asyncio.connection import Connection as WebSocket
+
+from csms.api.parts import Parts
+from csms.central.background import in_background
+from csms.cluster import gathering, roster, shared
+from csms.cluster.events import AllEvents
+from csms.cluster.forwarding import answer_here
+from csms.cluster.front import Front
+from csms.cluster.links import Links
+from csms.cluster.membership import GRACE_S, Membership
+from csms.cluster.owners import Owners
+from csms.cluster.ownership import Ownership
+from csms.cluster.placement import Catalog
+from csms.cluster.sealing import share_key
+from csms.cluster.sockets import Sockets
+from csms.cluster.wire import Wire
+from csms.ocpp.connection import Connection, Handler
+from csms.ocpp.traffic import Traffic
+from csms.pages.stream import Streams
+from csms.settings import Settings
+from csms.store.database import Database
+from csms.store.folder import DataFolder
+from scheduler.errors import FusewiseError
+from scheduler.site.model import Site
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+REDIS_AWAY_S = 10
+"""After this long without Redis, a node leaves its sites to those that have it."""
+REJOIN_S = 1
+_LOOK_S = 0.05
+
+
+class Node:
+    """One term's parts. A node that is expelled keeps nothing, and joins as a new one."""
+
+    def __init__(self, membership: Membership, wire: Wire, redis: str, catalog: Catalog) -> None:
+        self.ended = membership.ended
+        self.fence = partial(roster.fence, membership.id)
+        """For the `Database` that the server's parts write to."""
+        self._membership, self._wire, self._first_catalog = membership, wire, catalog
+        self._ownership: Ownership | None = None
+        self._epochs: dict[str, int] = {}
+        self._owners = Owners(wire, membership, self._catalog)
+        self._sockets = Sockets(wire, membership, self._catalog)
+        self._events = AllEvents(redis, self._catalog)
+        self._known: set[str] = set()
+        membership.has_redis = lambda: wire.away_s < REDIS_AWAY_S
+        membership.on_change.append(self._tell_the_expelled)
+        wire.on("look", lambda _: membership.look_soon())
+        wire.on("expelled", lambda _: membership.end("the others have expelled it"))
+
+    async def carry(self, identity: str, websocket: WebSocket) -> None:
+        await self._sockets.carry(identity, websocket)
+
+    async def apply(self, sites: Sequence[Site]) -> None:
+        """In place of `Fleet.apply`."""
+        assert self._ownership
+        await self._ownership.apply(sites)
+
+    @asynccontextmanager
+    async def serving(
+        self, app: FastAPI, parts: Parts, attach: Callable[[Connection], Handler], traffic: Traffic
+    ) -> AsyncIterator[Callable[[], None]]:
+        """Run a share of the sites, and answer for all. Enter it before `app` has a request.
+
+        It replaces the app's event streams, and gives what ends them.
+        """
+        wire, membership = self._wire, self._membership
+        links = Links(wire, membership, parts.fleet, self._epochs, attach, traffic)
+        self._ownership = ownership = Ownership(
+            self._first_catalog, membership, wire, parts, self._epochs, links.end
+        )
+        app.state.streams = streams = Streams(self._events)
+        # The last in this list is the innermost.
+        app.user_middleware.append(Middleware(Front, self._owners, parts, self._events))
+        wire.answer("request", partial(self._answer, app))
+        wire.answer("views", partial(gathering.session_views, parts))
+        shared.share_changes(self._owners, parts)
+        async with AsyncExitStack() as stack:
+            await stack.enter_async_context(in_background("talking to other nodes", wire.run))
+            stack.push_async_callback(self._sockets.close)
+            stack.push_async_callback(ownership.close)
+            await self._meet_the_others()
+            await ownership.settle()
+            for name, work in (
+                ("taking up sites", ownership.run),
+                ("linking sockets", self._sockets.run),
+                ("hearing all events", self._events.run),
+                ("reading tokens", partial(shared.keep_tokens, parts)),
+            ):
+                await stack.enter_async_context(in_background(name, work))
+            yield streams.close
+
+    def _catalog(self) -> Catalog:
+        return self._ownership.catalog if self._ownership else self._first_catalog
+
+    async def _answer(self, app: FastAPI, site: str | None, request: dict[str, Any]) -> object:
+        return await answer_here(app, request) if site is None or site in self._epochs else None
+
+    async def _meet_the_others(self) -> None:
+        """Rows that the dead have left never come alive, so this waits only briefly."""
+        for _ in range(round(GRACE_S / _LOOK_S)):
+            members = self._membership.roster.members
+            if all(m.is_alive and self._wire.reaches(id) for id, m in members.items()):
+                break
+            await asyncio.sleep(_LOOK_S)
+
+    def _tell_the_expelled(self) -> None:
+        """One that has lost only the database would otherwise sit on its sockets."""
+        members = set(self._membership.roster.members)
+        for node in self._known - members:
+            self._wire.send(node, "expelled")
+        self._known = members
+
+
+@asynccontextmanager
+async def joined(
+    settings: Settings, folder: DataFolder, token: str, sites: Sequence[Site]
+) -> AsyncIterator[Node]:
+    """Leave it after the server's parts have stored everything. Others then take the sites."""
+    assert settings.database and settings.redis
+    database_url, redis_url = (
+        settings.database.get_secret_value(),
+        settings.redis.get_secret_value(),
+    )
+    catalog = await asyncio.to_thread(Catalog, sites)
+    async with AsyncExitStack() as stack:
+        database = await stack.enter_async_context(Database(database_url))
+        key = await database.write(share_key, folder, token)
+        membership = Membership(database, catalog.files)
+        node = Node(membership, Wire(redis_url, membership.id, key), redis_url, catalog)
+        await membership.join()
+        stack.push_async_callback(membership.leave)
+        await stack.enter_async_context(in_background("renewing", membership.keep_renewing))
+        await stack.enter_async_context(
+            in_background("watching for a freeze", membership.keep_pulse)
+        )
+        log.info("this is node %s, one of %d", membership.id, len(membership.roster.members))
+        yield node
+
+
+@asynccontextmanager
+async def term_after_term(
+    term: Callable[[], AbstractAsyncContextManager[tuple[T, asyncio.Event]]],
+) -> AsyncIterator[T]:
+    """Enter `term`, and again whenever the event that it gives is set. Gives the first value.
+
+    Only the first term may fail to begin. Later ones are tried until they do.
+    """
+    async with AsyncExitStack() as current:
+        first, ended = await current.enter_async_context(term())
+        turning = asyncio.Lock()
+
+        async def renew() -> None:
+            nonlocal ended
+            while True:
+                await ended.wait()
+                async with turning:
+                    await current.aclose()
+                try:
+                    _, ended = await current.enter_async_context(term())
+                except FusewiseError as error:
+                    log.error("cannot join the cluster again yet: %s", error)
+                    await asyncio.sleep(REJOIN_S)
+
+        async with AsyncExitStack() as renewing:
+            await renewing.enter_async_context(in_background("joining again", renew))
+            renewing.push_async_callback(turning.acquire)  # A term's end must not be cut short.
+            yield first

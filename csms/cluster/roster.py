@@ -1,0 +1,96 @@
+"""Who is in the cluster and who owns what: the rows, and the queries on them.
+
+A node owns its sites for as long as its own row stands, so one write renews them all. Every time
+here is by the database's clock.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from csms.store.database import StoreError, upsert
+from csms.store.tables import nodes, owners
+
+LEASE_S = 6
+NOBODY = ""
+
+_NOW = sa.cast(sa.extract("epoch", sa.func.clock_timestamp()), sa.Double)
+_TITLES_LOCK = int.from_bytes(b"fwtitles")
+
+
+class Member(NamedTuple):
+    files: str
+    """A digest of all its sites."""
+    has_redis: bool
+    is_alive: bool
+    """It has renewed since the reader joined, and has not expired."""
+
+
+class Title(NamedTuple):
+    node: str
+    epoch: int
+    """Counts the site's changes of owner."""
+    file: str
+    """A digest of the site as its last owner ran it, or empty if any may follow."""
+
+
+@dataclass(frozen=True, slots=True)
+class Roster:
+    members: Mapping[str, Member] = field(default_factory=dict)
+    titles: Mapping[str, Title] = field(default_factory=dict)
+
+    def title_to(self, site: str | None) -> Title | None:
+        """`None` while the site has no owner."""
+        title = self.titles.get(site or "")
+        return title if title and title.node in self.members else None
+
+
+def join(db: sa.Connection, node: str, files: str) -> float:
+    """Returns its first expiry, for `read_roster`."""
+    row = nodes.insert().values(id=node, files=files, has_redis=True, expires_s=_NOW + LEASE_S)
+    return float(db.execute(row.returning(nodes.c.expires_s)).scalar_one())
+
+
+def renew(db: sa.Connection, node: str, files: str, has_redis: bool) -> None:
+    """A row that has expired can be renewed, until another node has deleted it."""
+    row = nodes.update().where(nodes.c.id == node)
+    db.execute(row.values(files=files, has_redis=has_redis, expires_s=_NOW + LEASE_S))
+
+
+def leave(db: sa.Connection, node: str) -> None:
+    db.execute(nodes.delete().where(nodes.c.id == node))
+
+
+def expel_the_expired(db: sa.Connection) -> None:
+    """One that is in the middle of a write is left for the next time."""
+    expired = sa.select(nodes.c.id).where(nodes.c.expires_s < _NOW)
+    db.execute(nodes.delete().where(nodes.c.id.in_(expired.with_for_update(skip_locked=True))))
+
+
+def fence(node: str, db: sa.Connection) -> None:
+    """The lock puts this transaction wholly before the node's expulsion, or else it fails."""
+    row = sa.select(nodes.c.id).where(nodes.c.id == node, nodes.c.expires_s > _NOW)
+    if db.scalar(row.with_for_update(read=True, key_share=True)) is None:
+        raise StoreError("this node's membership of the cluster has expired")
+
+
+def read_roster(db: sa.Connection, reader_s: float) -> Roster:
+    """`reader_s` is what `join` gave the reader."""
+    is_alive = nodes.c.expires_s >= sa.func.greatest(_NOW, reader_s)
+    members = db.execute(sa.select(nodes.c.id, nodes.c.files, nodes.c.has_redis, is_alive)).all()
+    titles = db.execute(sa.select(owners)).all()
+    return Roster(
+        {row[0]: Member(*row[1:]) for row in members}, {row[0]: Title(*row[1:]) for row in titles}
+    )
+
+
+def lock_titles(db: sa.Connection) -> None:
+    """Take this before reading the titles that you mean to change."""
+    db.execute(sa.select(sa.func.pg_advisory_xact_lock(_TITLES_LOCK)))
+
+
+def put_titles(db: sa.Connection, titles: Mapping[str, Title]) -> None:
+    if titles:
+        upsert(db, owners, [{"site": site, **title._asdict()} for site, title in titles.items()])
