@@ -60,7 +60,7 @@ async def measure(installation, options):
     settings += (f"circuits.main.other_load_a = {options.cars}",)
     installation.add_site("site", [each.identity for each in chargers], fuse.limit_a, *settings)
     building, tasks, results = Building(installation, fuse), [], []
-    with installation.serving() as process:
+    with installation.serving():
         await installation.ready()
         meter = asyncio.create_task(building.keep_posting())
         await fill(chargers, lambda each: tasks.append(asyncio.create_task(each.keep_reporting())))
