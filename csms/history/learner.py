@@ -12,13 +12,13 @@ from csms.store.tags import tag_key
 from scheduler.control.lessons import Lesson
 from scheduler.control.messages import Driver
 from scheduler.forecast.forecaster import Forecaster, PastSession
+from scheduler.forecast.training import forecaster_of, forecaster_to_steer_by
 from scheduler.site.grid import ConnectorId
-from scheduler.site.model import Site
+
+__all__ = ["Learner", "forecaster_of"]
 
 TRAIN_EVERY_S = 900
 """At the most. An import or an opt-out does not wait for it."""
-FEWEST_STAYS = 20
-"""Until a site has seen this many, equal shares are the better guess."""
 MOST_STAYS = 50_000
 SHORTEST_STAY_S = 300
 """Anything shorter is a false start or a test."""
@@ -128,8 +128,7 @@ class Learner:
             except BaseException:
                 self.outdate(at_once=True)
                 raise
-            is_enough = len(stays) >= FEWEST_STAYS
-            trained = await asyncio.to_thread(forecaster_of, site, stays) if is_enough else None
+            trained = await asyncio.to_thread(forecaster_to_steer_by, site, stays)
             if trained is not self.forecaster:
                 self.forecaster = trained
                 context.controller.set_forecaster(trained, context.clock())
@@ -151,11 +150,6 @@ class Learner:
         if lessons := {lesson.session: lesson for lesson in self._controller.lessons()}:
             for guest in self._guests.values():
                 guest.lesson = lessons.get(str(guest.session.id), guest.lesson)
-
-
-def forecaster_of(site: Site, stays: Sequence[PastSession]) -> Forecaster:
-    stay_s, energy_kwh = site.control.default_stay_s, site.control.default_energy_kwh
-    return Forecaster(stays, site.timezone, default_stay_s=stay_s, default_energy_kwh=energy_kwh)
 
 
 def _connector_of(session: Session) -> ConnectorId:

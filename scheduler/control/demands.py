@@ -44,8 +44,9 @@ def demand_of(
     max_a = max(min_a, min(max_a, _likely_max_a(outlet, car, is_timed=is_timed)))
     expected = expected_of(outlet, car, now)
     is_tried, energy_kwh = _must_be_tried(outlet, car, expected, now), expected.energy_kwh
-    timing = _timing(outlet, car, now, all_may_wait=all_may_wait, is_tried=is_tried)
-    # Under the sun or a target, its minimum is enough to try it with.
+    # Under the sun or a target, or if it found no room at once, it is tried with its minimum.
+    is_hurried = is_tried and not (is_timed and car.target_a == 0)
+    timing = _timing(outlet, car, now, all_may_wait=all_may_wait, is_hurried=is_hurried)
     may_rest = timing == "at-once" or not is_tried
     can_pause = may_rest and traits.can_pause and not outlet.lowest_a
     if timing == "at-once" and expected.pace < 1:
@@ -126,9 +127,11 @@ def _is_urgent(outlet: Outlet, car: Car, now: float) -> bool:
     return car.needs.charge_now or not _has_time(expected, full_w(outlet, car), now)
 
 
-def _timing(outlet: Outlet, car: Car, now: float, *, all_may_wait: bool, is_tried: bool) -> Timing:
+def _timing(
+    outlet: Outlet, car: Car, now: float, *, all_may_wait: bool, is_hurried: bool
+) -> Timing:
     """A guessed departure is no reason to wait, unless the operator chose sun or a target."""
-    if car.needs.charge_now or not (all_may_wait or (car.has_deadline(now) and not is_tried)):
+    if car.needs.charge_now or not (all_may_wait or (car.has_deadline(now) and not is_hurried)):
         return "at-once"
     return "surplus-first" if outlet.grid.site.solar else "planned"
 

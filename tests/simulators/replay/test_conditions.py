@@ -110,7 +110,7 @@ def test_history_lets_the_usual_early_leaver_go_first_but_not_under_equal_shares
 
 
 def test_a_site_with_no_history_learns_as_it_goes():
-    result = run(site(20), [visit for day in range(6) for visit in commuters(day)], known=False)
+    result = run(site(20), [visit for day in range(12) for visit in commuters(day)], known=False)
     assert result.served[1].delivered_kwh < 15 < 18 < result.served[-1].delivered_kwh
 
 
