@@ -22,13 +22,24 @@ FAREWELL_S = 1
 """How long a shutdown waits for the last events to leave."""
 
 
+def redis_at(url: str) -> Redis:
+    """A client that has yet to connect, and repeats nothing by itself. Raises `InputError`."""
+    try:
+        redis = Redis.from_url(url, retry=Retry(NoBackoff(), 0))
+        redis.connection_pool.make_connection()  # Only this checks the options. It opens nothing.
+    except (ValueError, TypeError, RedisError):
+        # The library's own message may quote a part of the password.
+        raise InputError(
+            "the Redis URL must have the form redis[s]://[USER:PASSWORD@]HOST[:PORT][/DB], with no "
+            "option that redis-py lacks. In a password, write / as %2F, # as %23 and ? as %3F."
+        ) from None
+    return redis
+
+
 @asynccontextmanager
 async def publishing_to_redis(bus: EventBus, url: str) -> AsyncIterator[None]:
     """Redis need not be up. While it is away events wait, and a batch cut short is sent again."""
-    try:
-        redis = Redis.from_url(url, retry=Retry(NoBackoff(), 0))
-    except ValueError as error:
-        raise InputError(f"the Redis URL cannot be used: {error}") from None
+    redis = redis_at(url)
     with bus.subscribe() as events:
         publisher = _Publisher(redis, events)
         task = asyncio.create_task(publisher.run(), name="redis")

@@ -84,6 +84,10 @@ async def test_a_redis_that_never_answers_holds_up_no_charger(tmp_path, monkeypa
             assert (await server.sessions())[0]["energy_wh"] == 40
 
 
-async def test_a_url_that_is_not_for_redis_is_bad_input():
-    with pytest.raises(InputError, match="redis://"):
-        await publishing_to_redis(EventBus(lambda: 0.0), "localhost:6379").__aenter__()
+@pytest.mark.parametrize(
+    "url", ["localhost:6379", "redis://:secret/word@127.0.0.1", "redis://127.0.0.1?tls=true"]
+)
+async def test_a_url_that_cannot_work_is_bad_input_and_is_not_repeated(url):
+    with pytest.raises(InputError, match="must have the form") as refusal:
+        await publishing_to_redis(EventBus(lambda: 0.0), url).__aenter__()
+    assert "secret" not in str(refusal.value)
