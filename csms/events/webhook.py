@@ -11,6 +11,7 @@ from http import HTTPStatus
 import httpx
 
 from csms.events.bus import Event, EventBus, Subscription
+from csms.events.http_manners import keep_urls_out_of_the_log, retry_after_s
 from scheduler.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -19,6 +20,8 @@ BACKLOG = 1000
 TIMEOUT_S = 10
 WAITS_S = (1, 5, 30, 120, 600)
 """Before each further attempt. After the last, the alert is given up for the next one."""
+LONGEST_WAIT_S = 600
+"""A receiver can ask for no more, since later alerts wait too."""
 
 _PASSING_REFUSALS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 
@@ -32,6 +35,7 @@ async def posting_alerts(bus: EventBus, url: str) -> AsyncIterator[None]:
         target = httpx.URL()
     if target.scheme not in ("http", "https") or not target.host or (target.port or 0) > 65_535:
         raise InputError("the webhook must be a URL such as https://HOST/PATH")
+    keep_urls_out_of_the_log()
     async with httpx.AsyncClient(timeout=None) as client:
         with bus.subscribe(BACKLOG, only="alert") as alerts:
             task = asyncio.create_task(_post_all(client, target, alerts), name="webhook")
@@ -46,24 +50,28 @@ async def _post_all(client: httpx.AsyncClient, url: httpx.URL, alerts: Subscript
     while True:
         [alert] = await alerts.take(1)
         body = _with_text(alert).to_json()
-        for wait_s in (0, *WAITS_S):
-            await asyncio.sleep(wait_s)
-            fault, may_pass = await _post(client, url, body)
-            if not may_pass:
+        fault, asked_s = await _post(client, url, body)
+        for wait_s in WAITS_S:
+            if asked_s is None:
                 break
+            await asyncio.sleep(max(wait_s, min(asked_s, LONGEST_WAIT_S)))
+            fault, asked_s = await _post(client, url, body)
         if fault:
             log.warning("the webhook did not take the alert %s: %s", alert.details["kind"], fault)
 
 
-async def _post(client: httpx.AsyncClient, url: httpx.URL, body: bytes) -> tuple[str | None, bool]:
-    """What went wrong, and whether trying again could help. The answer's body is never read."""
+async def _post(
+    client: httpx.AsyncClient, url: httpx.URL, body: bytes
+) -> tuple[str | None, float | None]:
+    """What went wrong, and the least wait if trying again could help. No answer's body is read."""
     request = client.stream("POST", url, content=body, headers={"Content-Type": "application/json"})
     try:
         async with asyncio.timeout(TIMEOUT_S), request as answer:
             may_pass = answer.is_server_error or answer.status_code in _PASSING_REFUSALS
-            return None if answer.is_success else f"HTTP {answer.status_code}", may_pass
+            fault = None if answer.is_success else f"HTTP {answer.status_code}"
+            return fault, retry_after_s(answer) if may_pass else None
     except (httpx.HTTPError, OSError) as error:
-        return type(error).__name__, True
+        return type(error).__name__, 0
 
 
 def _with_text(alert: Event) -> Event:

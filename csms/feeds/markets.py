@@ -1,7 +1,6 @@
 """Asks ENTSO-E and aWATTar for day-ahead prices."""
 
 import asyncio
-import logging
 import math
 import re
 from collections import defaultdict
@@ -12,6 +11,7 @@ import httpx
 from pydantic import SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from csms.events.http_manners import keep_urls_out_of_the_log, retry_after_s
 from csms.feeds.fed_site import Clock
 from csms.files.prices.entsoe_xml import AcknowledgementError
 from csms.files.prices_file import PriceFile, Wanted, parse_prices
@@ -64,7 +64,7 @@ class Markets:
         self._token = token.get_secret_value().strip() if token else ""
         self._locks: dict[tuple[str, str], asyncio.Lock] = defaultdict(asyncio.Lock)
         self._answers: dict[tuple[str, str], tuple[float, PriceFile | FetchError | None]] = {}
-        logging.getLogger("httpx").addFilter(_hide_token)
+        keep_urls_out_of_the_log()
 
     async def fetch(self, market: str, zone: str, start_s: float, end_s: float) -> PriceFile | None:
         """`None` if nothing is published for that time. Raises `FetchError`."""
@@ -101,7 +101,9 @@ class Markets:
         else:
             if response.is_success:
                 return file
-        raise FetchError(f"{name} answers with status {response.status_code}.")
+        raise FetchError(
+            f"{name} answers with status {response.status_code}.", retry_after_s(response)
+        )
 
     def _request(
         self, market: str, zone: str, start_s: float, end_s: float
@@ -144,13 +146,5 @@ def _check_admitted(name: str, response: httpx.Response) -> None:
         fix = " Check FUSEWISE_ENTSOE_TOKEN." if name == _NAMES["entsoe"] else ""
         raise FetchError(f"{name} refuses access.{fix}", REFUSED_S, needs_operator=True)
     if response.status_code == 429:
-        asked = re.fullmatch("[0-9]{1,5}", response.headers.get("Retry-After", ""))
-        wait_s = max(BANNED_S, int(asked[0]) if asked else 0)
+        wait_s = max(BANNED_S, retry_after_s(response))
         raise FetchError(f"{name} has had too many requests.", wait_s)
-
-
-def _hide_token(record: logging.LogRecord) -> bool:
-    """httpx logs each URL, and ENTSO-E wants the token in the query."""
-    record.msg = re.sub(r"(securityToken=)[^&\s]+", r"\1***", record.getMessage())
-    record.args = ()
-    return True

@@ -22,6 +22,8 @@ WARN_AHEAD_S = 6 * 3600
 
 _MARKET_CLOCK = ZoneInfo("Europe/Brussels")
 _PUBLISHED = time(13)
+_SECOND_LOOKS = (time(15), time(20))
+"""A first answer may have gaps, or only a local auction's prices where the coupled one is late."""
 _SPREAD_S = random.uniform(0, 300)
 """So that not every server asks in the same second."""
 
@@ -70,8 +72,8 @@ def _market_time(now: float, days: int, at: time = time.min) -> float:
 
 
 def _until_due_s(now: float, known_until_s: float) -> float:
-    for days in (1, 0):
-        if known_until_s >= _market_time(now, days + 1):
-            due_s = _market_time(now, days, _PUBLISHED) + _SPREAD_S
-            return due_s - now if due_s > now else POLL_S
-    return POLL_S
+    days_due = 2 if now >= _market_time(now, 0, _PUBLISHED) + _SPREAD_S else 1
+    if known_until_s < _market_time(now, days_due):
+        return POLL_S
+    looks_s = (_market_time(now, d, at) for d in (0, 1) for at in (_PUBLISHED, *_SECOND_LOOKS))
+    return next(wait_s for look_s in looks_s if (wait_s := look_s + _SPREAD_S - now) > 0)

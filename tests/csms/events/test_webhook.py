@@ -1,4 +1,5 @@
 import asyncio
+import logging
 import time
 
 import pytest
@@ -17,6 +18,7 @@ def alert(kind):
 
 async def test_alerts_are_retried_in_order_and_given_up_for_the_next(monkeypatch, caplog):
     monkeypatch.setattr(webhook, "WAITS_S", (0, 0))
+    caplog.set_level(logging.INFO)
     statuses, received = [503, 200, 500, 429, 500, 400, 200], []
     app, bus = FastAPI(), EventBus(time.time)
 
@@ -38,6 +40,25 @@ async def test_alerts_are_retried_in_order_and_given_up_for_the_next(monkeypatch
     assert received[0]["text"] == "office: raised: &lt;!everyone&gt;"
     assert "HTTP 400" in caplog.text
     assert "secret-path" not in caplog.text
+
+
+async def test_a_receiver_gets_the_pause_that_it_asks_for_up_to_a_limit(monkeypatch):
+    monkeypatch.setattr(webhook, "WAITS_S", (0,))
+    monkeypatch.setattr(webhook, "LONGEST_WAIT_S", 0.2)
+    app, bus, times_s = FastAPI(), EventBus(time.time), []
+
+    @app.post("/")
+    async def refuse():
+        times_s.append(time.monotonic())
+        return Response(status_code=429, headers={"Retry-After": "3600"})
+
+    async with (
+        serving_http(app, "127.0.0.1", 0) as port,
+        webhook.posting_alerts(bus, f"http://127.0.0.1:{port}"),
+    ):
+        bus.publish("alert", "office", alert("a"))
+        await eventually(lambda: len(times_s) == 2)
+    assert times_s[1] - times_s[0] >= 0.2
 
 
 async def test_a_silent_receiver_times_out_and_only_the_newest_alerts_wait(monkeypatch, caplog):

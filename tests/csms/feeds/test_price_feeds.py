@@ -76,9 +76,14 @@ async def test_entsoe_is_asked_at_once_then_from_13_00_until_tomorrow_is_known(m
         "periodEnd": "202603032300",
         "securityToken": TOKEN,
     }
-    assert market.waits_s == [4 * 3600, 1200, 24 * 3600 - 1200]
+    assert market.waits_s == [4 * 3600, 1200, 2 * 3600 - 1200]
     assert [len(prices) for prices in market.fed.prices] == [24, 24, 24 + 96]
     assert market.alerts == [None] * 3
+
+
+async def test_prices_that_came_early_are_asked_for_again_since_they_may_not_be_final(market):
+    await market.run(*[(200, document(TODAY, TOMORROW))] * 4, at="2026-03-02T11:00+01:00")
+    assert [wait_s / 3600 for wait_s in market.waits_s] == [2, 2, 5, 17]
 
 
 async def test_awattar_is_asked_in_milliseconds_and_may_have_nothing(market):
@@ -113,12 +118,20 @@ async def test_a_failure_alerts_only_once_known_prices_run_short(market):
     assert [alert is not None for alert in market.alerts] == [False, False, False, True]
 
 
+@pytest.mark.parametrize(
+    ("asked", "wait_s"), [("900", 900), ("Mon, 02 Mar 2026 09:30:00 GMT", 1800), ("soon", 60)]
+)
+async def test_a_market_under_maintenance_is_left_alone_as_long_as_it_asks(market, asked, wait_s):
+    await market.run((503, "", f"Retry-After: {asked}", "Date: Mon, 02 Mar 2026 09:00:00 GMT"))
+    assert market.waits_s == [wait_s]
+
+
 async def test_the_token_is_never_logged_or_shown(market, caplog):
     caplog.set_level(logging.DEBUG)
     await market.run((401, TOKEN), (400, NO_DATA.replace("No matching data", f"Bad {TOKEN}")), None)
     assert "FUSEWISE_ENTSOE_TOKEN" in market.alerts[0]
     assert market.waits_s[0] == 3600
-    assert "securityToken=***" in caplog.text
+    assert "/*** " in caplog.text
     assert TOKEN not in caplog.text + str(market.alerts)
 
 
