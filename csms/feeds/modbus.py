@@ -6,6 +6,7 @@ import logging
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
+from csms.feeds.cancelling import raise_if_cancelled
 from csms.feeds.fed_site import FedSite
 from csms.feeds.readings import SourceHealth, grid_currents
 from scheduler.errors import InputError
@@ -17,6 +18,7 @@ TIMEOUT_S = 3
 
 # What SunSpec and most other devices put in a register that they have no value for.
 _NO_VALUE = {"int16": -(2**15), "uint16": 2**16 - 1, "int32": -(2**31), "uint32": 2**32 - 1}
+_GATEWAY_FAULTS = (0x0A, 0x0B)
 
 # It would log each failed poll. The alert says so once.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
@@ -40,6 +42,7 @@ async def poll_meter(
             except (ModbusException, OSError):
                 client.close()
                 health.failed(f"{source.host}, port {source.port} does not answer")
+            raise_if_cancelled()
             await asyncio.sleep(source.interval_s)
     finally:
         client.close()
@@ -59,6 +62,8 @@ async def _read(
     for register in registers:
         answer = await read(register, count=words, device_id=source.unit)
         if answer.isError() or len(answer.registers) != words:
+            if answer.exception_code in _GATEWAY_FAULTS:
+                raise InputError(f"the gateway cannot reach unit {source.unit}")
             raise InputError(f"unit {source.unit} refuses {source.table} register {register}")
         value = client.convert_from_registers(answer.registers, kind, source.word_order)
         if not isinstance(value, int | float) or value == _NO_VALUE.get(source.format):

@@ -38,6 +38,7 @@ class SiteFeeds:
         self._fed, self._markets, self._link, self._clock = fed, markets, link, clock
         self._state = link and StatePublisher(link, fed)
         self._running = AsyncExitStack()
+        self._topics: list[str] = []
 
     async def start(self, site: Site, folder: Path) -> None:
         """Call it again after a reload. A relative file is looked for in `folder`."""
@@ -56,10 +57,11 @@ class SiteFeeds:
                 commands = partial(command_battery, link, battery, self._fed, self._clock)
                 await self._run("battery commands", commands)
         if self._state:
-            await self._run("MQTT state", partial(self._state.run, site))
+            await self._run("MQTT state", partial(self._state.run, site, self._topics))
 
     async def stop(self) -> None:
         await self._running.aclose()
+        self._topics = []
 
     async def _start_prices(self, site: Site, folder: Path) -> None:
         if (prices := site.prices) is None:
@@ -123,6 +125,7 @@ class SiteFeeds:
     ) -> None:
         if self._link:
             self._running.enter_context(self._link.listening(topic, hear))
+            self._topics.append(topic)
         else:
             health.failed("it is on MQTT, but the server was started without --mqtt")
 

@@ -11,6 +11,7 @@ from aiomqtt import Client, MqttError, Will
 
 from csms.central.background import in_background
 from csms.events.bus import Event, EventBus, Subscription
+from csms.feeds.cancelling import raise_if_cancelled
 from csms.feeds.mqtt.broker import Broker
 
 log = logging.getLogger(__name__)
@@ -49,7 +50,10 @@ class MqttLink:
         self.is_connected = False
         self.fault: str | None = None
         """Why the last connection failed, until the next one is made."""
-        self._identifier = f"fusewise-{secrets.token_hex(6)}"
+        self.refused_topics: set[str] = set()
+        """Those that the broker does not let us subscribe to."""
+        # A broker need take no other id than 23 letters and digits.
+        self._identifier = f"fusewise{secrets.token_hex(6)}"
         self._events = events
         self._batch: list[Event] = []
         self._listeners: dict[str, list[Listener]] = {broker.status_topic: [self._hear_status]}
@@ -93,16 +97,16 @@ class MqttLink:
 
     async def run(self) -> None:
         """Stay connected until cancelled."""
-        pause_s, task = RETRY_S[0], asyncio.current_task()
+        pause_s = RETRY_S[0]
         while True:
             began_s = asyncio.get_running_loop().time()
             try:
                 async with await self._client() as client:
+                    raise_if_cancelled()
                     await self._serve(client)
             except MqttError as error:
                 # A goodbye that fails hides the cancellation that it was the answer to.
-                if task and task.cancelling():
-                    return
+                raise_if_cancelled()
                 if self.fault is None:
                     log.warning("The MQTT broker is away, so events wait: %s", error)
                 self.fault = str(error)
@@ -167,6 +171,7 @@ class MqttLink:
             self._is_sending = True
             while self._changed_topics:
                 await self._follow(client, self._changed_topics.pop())
+                raise_if_cancelled()
             while self._unsent:
                 # Commands go ahead of state.
                 topics = sorted(self._unsent, key=self._retained.__contains__)[:BATCH]
@@ -197,6 +202,9 @@ class MqttLink:
             await client.unsubscribe(topic)
         elif (await client.subscribe(topic, qos=1))[0] == _REFUSED:
             log.warning("The MQTT broker does not let us subscribe to %r", topic)
+            self.refused_topics.add(topic)
+            return
+        self.refused_topics.discard(topic)
 
     def _resubscribe(self, topic: str) -> None:
         self._changed_topics.add(topic)

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import orjson
@@ -26,14 +27,13 @@ class StatePublisher:
         self._link, self._fed = link, fed
         self._topics: set[str] = set()
 
-    async def run(self, site: Site) -> None:
+    async def run(self, site: Site, subscribed: Collection[str]) -> None:
         link = self._link
         discovery = dict(discovery_messages(link.broker, site))
         self._replace(discovery | dict(state_messages(link.broker, self._fed.view())))
         while True:
             await asyncio.sleep(STATE_S)
-            fault = link.fault and "The MQTT broker is away. Its meters go stale, and events wait."
-            self._fed.set_alert("feed-failing", "MQTT broker", fault)
+            self._fed.set_alert("feed-failing", "MQTT broker", _fault(link, subscribed))
             if link.is_connected:
                 self._replace(discovery | dict(state_messages(link.broker, self._fed.view())))
 
@@ -41,6 +41,14 @@ class StatePublisher:
         for topic, payload in (dict.fromkeys(self._topics, b"") | messages).items():
             self._link.retain(topic, payload)
         self._topics = set(messages)
+
+
+def _fault(link: "MqttLink", subscribed: Collection[str]) -> str | None:
+    if link.fault:
+        return "The MQTT broker is away. Its meters go stale, and events wait."
+    if refused := ", ".join(sorted(link.refused_topics.intersection(subscribed))):
+        return f"The MQTT broker refuses a subscription to {refused}. Allow it there."
+    return None
 
 
 async def command_battery(link: "MqttLink", battery: Battery, fed: FedSite, clock: Clock) -> None:

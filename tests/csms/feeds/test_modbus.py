@@ -1,10 +1,12 @@
 """Against a real Modbus TCP server."""
 
+import asyncio
 import math
 import struct
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import pytest
+from pymodbus.exceptions import ModbusIOException
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
@@ -75,3 +77,32 @@ async def test_polling_outlasts_a_restart_of_the_device():
             async with device(port, words("f", amps, 0, 0)):
                 await eventually(lambda amps=amps: (amps, 0, 0) in fed.readings)
         assert fed.alerts == {}
+
+
+async def test_a_gateway_that_cannot_reach_the_meter_is_told_from_a_wrong_register():
+    async def gateway(reader, writer):
+        request = await reader.readexactly(12)
+        writer.write(request[:4] + bytes([0, 3, request[6], request[7] | 0x80, 0x0B]))
+        await reader.read()
+        writer.close()
+
+    async with (
+        await asyncio.start_server(gateway, "127.0.0.1", 0) as server,
+        polling(server.sockets[0].getsockname()[1], currents=[100, 102, 104]) as fed,
+    ):
+        assert "cannot reach unit 1" in await eventually(lambda: fed.alerts.get("meter grid"))
+
+
+async def test_polling_stops_even_if_the_library_hides_the_cancellation(monkeypatch):
+    is_reading = asyncio.Event()
+
+    async def read_as_pymodbus_3_11(*_):
+        assert not is_reading.is_set(), "it polls on"
+        is_reading.set()
+        with suppress(asyncio.CancelledError):
+            await asyncio.Future()
+        raise ModbusIOException("cancelled")
+
+    monkeypatch.setattr("csms.feeds.modbus._read", read_as_pymodbus_3_11)
+    async with asyncio.timeout(20), polling(free_port(), currents=[100, 102, 104]):
+        await is_reading.wait()

@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 import sys
+from contextlib import closing, suppress
 
 import pytest
 
@@ -187,3 +188,28 @@ def test_a_bad_url_is_refused_without_repeating_it(url):
     with pytest.raises(InputError, match="must have the form") as raised:
         Broker.from_url(url)
     assert "cret" not in str(raised.value)
+
+
+async def test_a_subscription_that_the_broker_refuses_raises_an_alert():
+    """Mosquitto grants what its access list denies, so this broker is scripted."""
+
+    async def refusing(reader, writer):
+        with closing(writer), suppress(EOFError, ConnectionError):
+            while True:
+                kind, size = await reader.readexactly(2)
+                if size > 127:
+                    size += 128 * (await reader.readexactly(1))[0] - 128
+                body = await reader.readexactly(size)
+                if kind >> 4 == 1:
+                    writer.write(b"\x20\x02\x00\x00")
+                elif kind >> 4 == 8:
+                    writer.write(b"\x90\x03" + body[:2] + b"\x80")
+                elif kind >> 4 == 10:
+                    writer.write(b"\xb0\x02" + body[:2])
+                elif kind >> 4 == 3:
+                    writer.write(b"\x40\x02" + body[2 + int.from_bytes(body[:2]) :][:2])
+
+    async with await asyncio.start_server(refusing, "127.0.0.1", 0) as broker:
+        url = f"mqtt://127.0.0.1:{broker.sockets[0].getsockname()[1]}"
+        async with on_mqtt(url, make_site(grid_operator={"topic": "grid/cap"})) as fed:
+            assert "to grid/cap." in await eventually(lambda: fed.alerts.get("MQTT broker"))
