@@ -1,6 +1,7 @@
 """A site's chargers as live OCPP clients, with cars to plug into them."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Self
@@ -37,11 +38,12 @@ class CarPark:
         *,
         passwords: Mapping[str, str] | None = None,
         quirks: Mapping[str, Quirks] | None = None,
+        clock: Callable[[], float] = time.time,
     ) -> None:
         self.site = site
         grid, passwords, quirks = Grid(site), passwords or {}, quirks or {}
         points = [ChargePoint(grid.connectors_of(name), quirks.get(name)) for name in site.chargers]
-        self._timeline = Timeline(site, points)
+        self._timeline = Timeline(site, points, clock)
         self.links = {p.id: Link(p, self._timeline, url, passwords.get(p.id)) for p in points}
         self._outlets = {outlet.connector.id: outlet for p in points for outlet in p.outlets}
         self.arrivals = 0
@@ -109,6 +111,14 @@ class CarPark:
         point = self.links[connector.charger].point
         with self._timeline.event(point) as now:
             point.unplug(connector.number, now)
+
+    def reboot(self, charger: str) -> None:
+        """Take a charger's power away for an instant."""
+        link = self.links[charger]
+        link.cut()
+        with self._timeline.event(link.point) as now:
+            link.point.reboot(now)
+        link.restore()
 
     def set_other_load(self, circuit: str, currents_a: Sequence[float]) -> None:
         """Set what the building draws on a circuit. Until then it is `other_load_a`."""

@@ -1,9 +1,8 @@
-"""Moves simulated chargers along with the real clock, and shows the judge every change."""
+"""Moves simulated chargers along with a clock, and shows the judge every change."""
 
 import asyncio
 import heapq
 import math
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -18,9 +17,12 @@ class Timeline:
     So a busy machine can delay messages, but cannot hide an overload or invent one.
     """
 
-    def __init__(self, site: Site, points: Iterable[ChargePoint]) -> None:
+    def __init__(
+        self, site: Site, points: Iterable[ChargePoint], clock: Callable[[], float]
+    ) -> None:
+        self._clock = clock
         self._points = {point.id: point for point in points}
-        self._now = time.time()
+        self._now = self._clock()
         self.judge = Judge(site, self._now)
         self.on_change: dict[str, Callable[[], None]] = {}
         """Called for a charger whenever it may have something new to send."""
@@ -52,7 +54,7 @@ class Timeline:
         self._set_timer()
 
     def _catch_up(self) -> float:
-        now = max(time.time(), self._now)
+        now = max(self._clock(), self._now)
         while self._agenda and self._agenda[0][0] <= now:
             due_at, name = heapq.heappop(self._agenda)
             if self._due_at.get(name) == due_at:
@@ -82,7 +84,7 @@ class Timeline:
         if self._timer:
             self._timer.cancel()
         if self._agenda and not self._is_closed:
-            delay_s = self._agenda[0][0] - time.time()
+            delay_s = self._agenda[0][0] - self._clock()
             self._timer = asyncio.get_running_loop().call_later(delay_s, self._wake)
 
     def _wake(self) -> None:
