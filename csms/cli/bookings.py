@@ -52,7 +52,5 @@ def cancel(api: "Api", site: SiteId, id: Annotated[int, typer.Argument(metavar="
 
 
 def _show(bookings: list[dict[str, Any]], as_json: bool) -> None:
-    if not as_json:  # Under these names a table shows them in local time.
-        bookings = [b | {"comes_at": b["arrival"], "leaves_at": b["departure"]} for b in bookings]
-    keys = "id tag comes_at leaves_at energy_kwh state charger connector"
+    keys = "id tag arrival departure energy_kwh state charger connector"
     print_items(bookings, keys, as_json, "There are no bookings.")

@@ -8,7 +8,7 @@ from typing import Any
 
 from csms.files.cells import check_not_mangled, from_text
 from csms.files.mistakes import listing
-from csms.files.table import Row, find_columns, header_key, is_blank, read_table
+from csms.files.table import Row, find_columns, header_key, is_blank, read_table, without_footer
 from csms.files.text import MEGABYTE, quoted, read_text
 from scheduler.errors import InputError
 
@@ -59,6 +59,7 @@ def read_passwords(path: Path) -> ChargersFile:
 def _read(path: Path, readers: Mapping[str, Callable[[str], Any]], *needed: str) -> ChargersFile:
     text = read_text(path, max_bytes=MAX_BYTES)
     table = read_table(text, lambda name: header_key(name) in _KNOWN, max_rows=MAX_ROWS)
+    table, footer = without_footer(table)
     columns = find_columns(table, _NAMES)
     for field in ("charger", *needed):
         if field not in columns:  # What stands in the header's place may be a password.
@@ -88,7 +89,7 @@ def _read(path: Path, readers: Mapping[str, Callable[[str], Any]], *needed: str)
         raise InputError(listing(mistakes))
     if not chargers:
         raise InputError(f"{table.source}: lists no charger.")
-    notes = list(text.notes)
+    notes = [*text.notes, *footer]
     unused = [name for at, name in enumerate(table.header) if name and at not in columns.values()]
     if unused:
         notes.append(f"These columns were not used: {', '.join(map(quoted, unused[:20]))}.")

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ _SEPARATORS = ",;\t|"
 _MOST_LINES_ABOVE_HEADER = 50
 _MOST_COLUMNS = 1000
 _PADDING = " \t\n\xa0\u200b\u202f\u3000"
+_FOOTER = re.compile(r"```|(?:grand )?(?:total|sum|summe|gesamt)(?:[: ][: \d]*)?", re.IGNORECASE)
 _BLANKS = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"})
 
 
@@ -55,6 +56,14 @@ def read_table(text: Text, is_known: Callable[[str], bool], *, max_rows: int) ->
     if len(table.rows) > max_rows:
         raise _too_many_rows(text, max_rows)
     return table
+
+
+def without_footer(table: Table) -> tuple[Table, list[str]]:
+    """For a list of names, in which "Total" would pass for one. Also gives a note if it had one."""
+    if not table.rows or not _FOOTER.fullmatch((last := table.rows[-1]).cells[0]):
+        return table, []
+    note = f"{quoted(last.cells[0])} on {last.place} was taken for a footer, and left out."
+    return replace(table, rows=table.rows[:-1]), [note]
 
 
 def find_columns(table: Table, names: Mapping[str, str]) -> dict[str, int]:

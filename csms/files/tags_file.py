@@ -2,14 +2,22 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 from statistics import mode
 from typing import Any
 
 from csms.files.cells import check_not_mangled, from_text
 from csms.files.dates import DateOrder, find_date_order, read_time
-from csms.files.table import Row, Table, find_columns, header_key, is_blank, read_table
+from csms.files.table import (
+    Row,
+    Table,
+    find_columns,
+    header_key,
+    is_blank,
+    read_table,
+    without_footer,
+)
 from csms.files.text import MEGABYTE, Text, quoted
 from csms.store.tags import (
     HIGHEST_MIN_A,
@@ -53,7 +61,6 @@ _NO = {"false", "no", "n", "f", "0", "0.0", "off", "nein", "falsch", "non", "fau
 _IS_BLOCKED = dict.fromkeys(("accepted", "active", "allowed", "enabled", "valid"), False) | (
     dict.fromkeys(("blocked", "inactive", "invalid", "disabled", "expired", "lost"), True)
 )
-_FOOTER = re.compile(r"```|(?:grand )?(?:total|sum|summe|gesamt)(?:[: ][: \d]*)?", re.IGNORECASE)
 _DEFAULTS = Tag("")
 
 
@@ -68,10 +75,8 @@ def read_tags(text: Text, zone: tzinfo, date_order: DateOrder | None = None) -> 
     """All of the file, or an `InputError` with the lines that are wrong and why."""
     table = read_table(text, lambda name: header_key(name) in _FIELD_OF, max_rows=MAX_ROWS)
     columns = _find_columns(table)
-    notes = list(text.notes)
-    if table.rows and _FOOTER.fullmatch((last := table.rows[-1]).cells[0]):
-        notes.append(f"{quoted(last.cells[0])} on {last.place} was taken for a footer, not a tag.")
-        table = replace(table, rows=table.rows[:-1])
+    table, footer = without_footer(table)
+    notes = [*text.notes, *footer]
     if date_order is None:
         at = columns.get("expires_s")
         dates = [] if at is None else [(row.place, row.cells[at]) for row in table.rows]

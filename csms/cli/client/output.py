@@ -49,7 +49,7 @@ def _cell(key: str, value: Any) -> str:
             return f"{value:.2f}".rstrip("0").rstrip(".")
         case list():
             return " ".join(_cell(key, each) for each in value)
-        case str() if key == "time" or key.endswith("_at"):
+        case str() if key in ("time", "arrival", "departure") or key.endswith("_at"):
             with suppress(ValueError, OverflowError, OSError):
                 return f"{datetime.fromisoformat(value).astimezone():%Y-%m-%d %H:%M:%S}"
     return str(value)

@@ -1,6 +1,7 @@
 import asyncio
 import io
 import json
+from datetime import datetime, timedelta
 
 import pytest
 import pytest_asyncio
@@ -58,6 +59,8 @@ async def test_a_session_is_started_listed_wished_for_and_stopped(fusewise, serv
     assert " 40 " in (await fusewise("readings", id)).out
     [wished] = json.loads((await fusewise("wish", id, "--charge-now", "--json")).out)
     assert wished["charge_now"]
+    leaves = f"{datetime.now().astimezone() + timedelta(hours=5):%Y-%m-%d %H:%M}"
+    assert leaves in (await fusewise("wish", id, "--departure", leaves)).out
     assert "online" in (await fusewise("chargers")).out
     assert "StartTransaction" in (await fusewise("frames", "A", "meterStart")).out
     await fusewise("stop", "A")

@@ -73,3 +73,8 @@ def test_no_message_repeats_a_password(saved, text):
     with pytest.raises(InputError) as raised:
         read_passwords(saved(text))
     assert "711" not in str(raised.value).partition("list.csv")[2]
+
+
+def test_a_total_is_no_charger(saved):
+    listed = read_wiring(saved("charger,max_a\nA,16\nTotal,16\n"))
+    assert (list(listed.chargers), "footer" in listed.notes[0]) == (["A"], True)
