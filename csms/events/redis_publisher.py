@@ -26,7 +26,8 @@ def redis_at(url: str) -> Redis:
     """A client that has yet to connect, and repeats nothing by itself. Raises `InputError`."""
     try:
         redis = Redis.from_url(url, retry=Retry(NoBackoff(), 0))
-        redis.connection_pool.make_connection()  # Only this checks the options. It opens nothing.
+        pool = redis.connection_pool
+        pool.connection_class(**pool.connection_kwargs)  # This checks options, and opens nothing.
     except (ValueError, TypeError, RedisError):
         # The library's own message may quote a part of the password.
         raise InputError(
