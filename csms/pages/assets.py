@@ -42,7 +42,9 @@ def _paths() -> dict[str, Path]:
     return {p.relative_to(STATIC).as_posix(): p for p in ours} | {"plotly.js": plotly_path()}
 
 
-@cache
+_loaded: dict[Path, _Asset] = {}
+
+
 def _load(path: Path) -> _Asset:
     content = path.read_bytes()
     return _Asset(gzip.compress(content, 6), f'W/"{hashlib.sha256(content).hexdigest()[:20]}"')
@@ -52,7 +54,9 @@ def _load(path: Path) -> _Asset:
 async def get_asset(name: str, request: Request) -> Response:
     if (path := _paths().get(name)) is None:
         raise not_found("file", name)
-    asset = await asyncio.to_thread(_load, path)
+    if path not in _loaded:
+        _loaded[path] = await asyncio.to_thread(_load, path)
+    asset = _loaded[path]
     headers = {
         "Content-Security-Policy": _POLICY,
         "ETag": asset.etag,

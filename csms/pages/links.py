@@ -58,7 +58,9 @@ async def make_link(
     if secret is None:
         raise not_found("tag", tag)
     url = link_to(wanted.page if wanted else f"{request.base_url}driver", secret)
-    return NewLink(url=url, qr_code=segno.make_qr(url, error="m").svg_data_uri(light="#fff"))
+    return NewLink(
+        url=url, qr_code=segno.make_qr(url, error="m").svg_data_uri(light="#fff", omitsize=True)
+    )
 
 
 @router.delete("/{tag:path}", status_code=HTTPStatus.NO_CONTENT)

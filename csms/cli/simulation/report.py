@@ -36,14 +36,21 @@ def check_path(path: Path, others: Sequence[Path | None]) -> None:
 
 
 def write(
-    path: Path, site: Site, results: Sequence[Result], *, cars: str, needs_are_known: bool
+    path: Path,
+    site: Site,
+    results: Sequence[Result],
+    *,
+    cars: str,
+    needs_are_known: bool,
+    is_generated: bool = False,
 ) -> None:
     from csms.pages.report import render  # Only now, so that no other run waits for Jinja.
 
     zone, first = ZoneInfo(site.timezone), results[0]
     visits = [each.visit for each in first.served]
     span_s = min(v.arrival_s for v in visits), max(v.departure_s for v in visits)
-    stretch_s = first.step_s * math.ceil((span_s[1] - span_s[0] + 1) / first.step_s / MOST_POINTS)
+    length_s = first.steps[-1].time_s - first.steps[0].time_s if first.steps else 0
+    stretch_s = first.step_s * math.ceil((length_s + 1) / first.step_s / MOST_POINTS)
     main = site.circuits[site.root]
     page = render(
         site=site,
@@ -53,6 +60,7 @@ def write(
         currency=site.prices.currency if site.prices else "",
         strategies=[_strategy(result, zone) for result in results],
         cars=cars,
+        is_generated=is_generated,
         needs_are_known=needs_are_known,
         stretch_s=stretch_s,
         short_kwh=SHORT_KWH,

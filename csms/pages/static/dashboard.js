@@ -41,6 +41,7 @@ function showLogin(problem) {
     h("div.brand", brand()),
     h("h1", "Log in"),
     problem && notice("bad", problem),
+    h("input", { hidden: true, autocomplete: "username", value: "fusewise" }), // For password managers.
     field({ ...token, autocomplete: "current-password" }),
   ];
   const submit = async (values) => showFrame(await request("POST", "login", values));
@@ -85,7 +86,7 @@ function showFrame(login) {
 
   let visit = new AbortController();
   async function navigate(event) {
-    if (location.hash.startsWith("#token=")) return location.reload();
+    if (tokenInLink()) return;
     visit.abort();
     visit = new AbortController();
     const { signal } = visit;
@@ -124,8 +125,13 @@ async function openView(menu, login, signal) {
 }
 
 /** A link may carry a token after its `#`, which browsers send to no server. */
+function tokenInLink() {
+  return decodeURIComponent(location.hash.match(/^#token=(.*)/)?.[1] ?? "");
+}
+
 async function start() {
-  const token = new URLSearchParams(location.hash.slice(1)).get("token");
+  addEventListener("hashchange", () => tokenInLink() && location.reload());
+  const token = tokenInLink();
   if (token) history.replaceState(null, "", location.pathname);
   const login = await (token ? request("POST", "login", { token }) : request("GET", "login"));
   if (login) showFrame(login);

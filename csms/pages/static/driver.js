@@ -71,10 +71,13 @@ function show({ name, refusal, sessions, connectors, earlier }) {
     if (!panels.has(session.id)) panels.set(session.id, sessionPanel(session));
     panels.get(session.id).show(session);
   }
-  // The form is built anew only when its choices change, or it would lose what was chosen.
+  // The form is built anew only when its choices change, and not under the driver's finger.
   const choices = JSON.stringify(sessions.length ? null : [refusal, connectors]);
-  if (choices !== offered) fill(starting, !sessions.length && startCard(refusal, connectors));
-  offered = choices;
+  const select = starting.querySelector("select");
+  if (choices !== offered && (sessions.length || select !== document.activeElement)) {
+    fill(starting, !sessions.length && startCard(refusal, connectors, select?.read()));
+    offered = choices;
+  }
   patch(
     history,
     earlier.length > 0 && card("Earlier", h("div.stack.tight", earlier.map(visitRow))),
@@ -91,26 +94,25 @@ function visitRow({ started_at, stopped_at, charger, delivered_kwh, cost, curren
   );
 }
 
-function startCard(refusal, connectors) {
-  const intro = empty(
-    "plug",
-    "You are not charging",
-    refusal ?? "Plug in, then hold your card to the charger or start here.",
-  );
-  if (refusal || !connectors.length) return h("section.card", intro);
-  const options = connectors.map(({ charger, connector, name, has_car }) => [
-    { charger, connector },
+function startCard(refusal, connectors, chosen) {
+  const advice = `Plug in, then hold your card to the charger${connectors.length ? " or start here" : ""}.`;
+  const intro = empty("plug", "You are not charging", refusal ?? advice);
+  if (!connectors.length) return h("section.card", intro);
+  const options = connectors.map(({ name, has_car }) => [
+    name,
     has_car ? `${name} (a car is plugged in)` : name,
   ]);
   // Nothing is chosen in advance: a start on the wrong charger would pay for a stranger's car.
   const choice = field({
     label: "Your charger",
     name: "place",
+    value: chosen,
     required: true,
     options: [[null, ""], ...options],
   });
   async function submit({ place }) {
-    await ask("POST", "start", place);
+    const { charger, connector } = connectors.find(({ name }) => name === place);
+    await ask("POST", "start", { charger, connector });
     toast("good", "The charger is starting.");
     reload();
   }

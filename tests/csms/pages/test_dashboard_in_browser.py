@@ -24,7 +24,9 @@ def card_of(page, charger):
 
 async def test_a_car_arrives_and_appears_and_the_operator_stops_it(visitor, tmp_path):
     async with visitor.car_park(tmp_path, circuits={"main": {"limit_a": 17}}) as (server, park):
-        page = await visitor.open(server, f"#token={TOKEN}")
+        page = await visitor.open(server, "")
+        await expect(page.get_by_label("Token")).to_be_focused()
+        await visitor.open(server, f"#token={TOKEN}")
         await expect(card_of(page, "A")).to_contain_text("Free")
         assert TOKEN not in page.url
         park.plug(ConnectorId("A"), "ideal", tag="ALPHA")

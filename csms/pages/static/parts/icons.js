@@ -3,7 +3,6 @@ import { h } from "./dom.js";
 const RING = "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18";
 
 const PATHS = {
-  back: "M15 5l-7 7 7 7",
   bolt: "M13 2 4 14h7l-1 8 10-12h-7z",
   card: "M3 6h18v13H3zM3 10h18M7 15h4",
   check: "M4 12.5 9.5 18 20 6.5",
