@@ -46,7 +46,7 @@ def is_blank(cell: str) -> bool:
     return cell.casefold() in _BLANKS
 
 
-def read_table(text: Text, is_known: Callable[[str], bool], *, max_rows: int) -> Table:
+def read_table(text: Text, is_known: Callable[[str], int], *, max_rows: int) -> Table:
     """Raises `InputError`. `is_known` tells column names from a title above the header."""
     if not text.content.strip():
         raise InputError(f"{text.source}: is empty.")
@@ -56,6 +56,12 @@ def read_table(text: Text, is_known: Callable[[str], bool], *, max_rows: int) ->
     if len(table.rows) > max_rows:
         raise _too_many_rows(text, max_rows)
     return table
+
+
+def known_among(names: Mapping[str, str], needed: str) -> Callable[[str], int]:
+    """An `is_known` in which the one needed column outweighs a title that names another."""
+    weights = {name: 1 + (field == needed) for field in names for name in names[field].split()}
+    return lambda name: weights.get(header_key(name), 0)
 
 
 def without_footer(table: Table) -> tuple[Table, list[str]]:
@@ -84,7 +90,7 @@ def _too_many_rows(text: Text, max_rows: int) -> InputError:
 
 
 def _csv_table(
-    text: Text, is_known: Callable[[str], bool], max_rows: int
+    text: Text, is_known: Callable[[str], int], max_rows: int
 ) -> tuple[list[str], Iterator[Row]]:
     if text.content.count("\n") > max_rows + _MOST_LINES_ABOVE_HEADER:
         raise _too_many_rows(text, max_rows)

@@ -13,7 +13,6 @@ from csms.files.table import (
     Row,
     Table,
     find_columns,
-    header_key,
     is_blank,
     read_table,
     without_footer,
@@ -55,7 +54,6 @@ _NAMES = {
     "can_delay": "candelay",
     "can_vary": "canvary",
 }
-_FIELD_OF = {name: field for field, names in _NAMES.items() for name in names.split()}
 _YES = {"true", "yes", "y", "t", "1", "1.0", "x", "on", "ja", "wahr", "oui", "vrai", "sí", "si"}
 _NO = {"false", "no", "n", "f", "0", "0.0", "off", "nein", "falsch", "non", "faux", "nee", "nei"}
 _IS_BLOCKED = dict.fromkeys(("accepted", "active", "allowed", "enabled", "valid"), False) | (
@@ -73,7 +71,7 @@ class TagsFile:
 
 def read_tags(text: Text, zone: tzinfo, date_order: DateOrder | None = None) -> TagsFile:
     """All of the file, or an `InputError` with the lines that are wrong and why."""
-    table = read_table(text, lambda name: header_key(name) in _FIELD_OF, max_rows=MAX_ROWS)
+    table = read_table(text, known_among(_NAMES, "tag"), max_rows=MAX_ROWS)
     columns = _find_columns(table)
     table, footer = without_footer(table)
     notes = [*text.notes, *footer]
