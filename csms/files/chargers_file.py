@@ -8,7 +8,7 @@ from typing import Any
 
 from csms.files.cells import check_not_mangled, from_text
 from csms.files.mistakes import listing
-from csms.files.table import Row, find_columns, header_key, is_blank, read_table, without_footer
+from csms.files.table import Row, find_columns, is_blank, known_among, read_table, without_footer
 from csms.files.text import MEGABYTE, quoted, read_text
 from scheduler.errors import InputError
 
@@ -28,7 +28,6 @@ _NAMES = {
     "connectors": "connectors numberofconnectors connectorcount sockets",
     "phases": "phases phaserotation",
 }
-_KNOWN = {name for names in _NAMES.values() for name in names.split()}
 _PHASE_OF = {"R": "L1", "S": "L2", "T": "L3"}
 
 
@@ -58,7 +57,7 @@ def read_passwords(path: Path) -> ChargersFile:
 
 def _read(path: Path, readers: Mapping[str, Callable[[str], Any]], *needed: str) -> ChargersFile:
     text = read_text(path, max_bytes=MAX_BYTES)
-    table = read_table(text, lambda name: header_key(name) in _KNOWN, max_rows=MAX_ROWS)
+    table = read_table(text, known_among(_NAMES, "charger"), max_rows=MAX_ROWS)
     table, footer = without_footer(table)
     columns = find_columns(table, _NAMES)
     for field in ("charger", *needed):

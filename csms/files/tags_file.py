@@ -14,6 +14,7 @@ from csms.files.table import (
     Table,
     find_columns,
     is_blank,
+    known_among,
     read_table,
     without_footer,
 )
