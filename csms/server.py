@@ -168,6 +168,8 @@ async def _open_parts(
         await stack.enter_async_context(publishing_to_redis(bus, settings.redis.get_secret_value()))
     url = settings.database.get_secret_value() if settings.database else folder.database_url
     database = await stack.enter_async_context(Database(url, node.fence if node else None))
+    if node is None:
+        await database.claim(alone=True)
     passwords = await Passwords.load(database, folder.secret(KEY_FILE).encode())
     journal = Journal(database)
     stack.push_async_callback(_last_flush, journal)

@@ -56,10 +56,13 @@ class Settings(BaseSettings):
         return self
 
     @property
+    def has_postgresql(self) -> bool:
+        return self.database is not None and self.database.get_secret_value().startswith("postgres")
+
+    @property
     def is_cluster(self) -> bool:
         """With PostgreSQL and Redis, a server is a node of a cluster, if only of one."""
-        database = self.database.get_secret_value() if self.database else ""
-        return self.redis is not None and database.startswith("postgres")
+        return self.has_postgresql and self.redis is not None
 
     @classmethod
     def from_flags(cls, **flags: Any) -> Self:

@@ -62,7 +62,8 @@ class LocalLists:
     async def run(self) -> None:
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._changed.wait(), RETRY_S)
+                async with asyncio.timeout(RETRY_S):
+                    await self._changed.wait()
                 await asyncio.sleep(BURST_S)
                 await self._take_changes()
             for id in self._due & self._fleet.chargers.keys():

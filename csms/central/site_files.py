@@ -47,7 +47,8 @@ class SiteFiles:
         seen = self._loaded
         while self._paths:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._asked.wait(), LOOK_S)
+                async with asyncio.timeout(LOOK_S):
+                    await self._asked.wait()
             earlier, seen = seen, await asyncio.to_thread(self._fingerprint)
             # A file that is still being written may be a valid site that lacks its last chargers.
             if self._asked.is_set() or self._loaded != seen == earlier:

@@ -17,6 +17,7 @@ from csms.cli import (
     forecast,
     history,
     init,
+    move,
     passwords,
     plan,
     prices,
@@ -37,7 +38,7 @@ _PANELS = {
     "Chargers, on a running server": (passwords, chargers, sites),
     "Drivers, on a running server": (sessions, tags, bookings, history),
     "Try things out": (size, simulate, emulate, prices, forecast, plan, route),
-    "Upkeep": (upkeep, tokens),
+    "Upkeep": (upkeep, move, tokens),
 }
 
 app = typer.Typer(

@@ -11,8 +11,9 @@ from redis.asyncio.client import PubSub
 from redis.exceptions import RedisError
 
 from csms.cluster.placement import Catalog
-from csms.cluster.wire import SILENCE_S, redis_at
+from csms.cluster.wire import SILENCE_S
 from csms.events.bus import Event, EventBus
+from csms.events.redis_publisher import redis_at
 
 LINGER_S = 10
 """After the last stream has closed, since a dashboard that reloads opens the next at once."""
@@ -33,7 +34,8 @@ class AllEvents(EventBus):
         self._wanted_at = time.monotonic()
         self._wanted.set()
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._is_listening.wait(), SILENCE_S)
+            async with asyncio.timeout(SILENCE_S):
+                await self._is_listening.wait()
         return self._is_listening.is_set()
 
     async def run(self) -> None:
@@ -47,7 +49,8 @@ class AllEvents(EventBus):
 
     async def _listen(self, channels: PubSub) -> None:
         try:
-            await asyncio.wait_for(channels.psubscribe("fusewise.*"), SILENCE_S)
+            async with asyncio.timeout(SILENCE_S):
+                await channels.psubscribe("fusewise.*")
             has_asked = False
             while self.has_listeners or time.monotonic() - self._wanted_at < LINGER_S:
                 if mail := await channels.get_message(timeout=SILENCE_S):

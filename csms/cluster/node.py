@@ -92,6 +92,7 @@ class Node:
         shared.share_changes(self._owners, parts)
         async with AsyncExitStack() as stack:
             await stack.enter_async_context(in_background("talking to other nodes", wire.run))
+            stack.push_async_callback(wire.drain)
             stack.push_async_callback(self._sockets.close)
             stack.push_async_callback(ownership.close)
             await self._meet_the_others()
@@ -140,6 +141,7 @@ async def joined(
     catalog = await asyncio.to_thread(Catalog, sites)
     async with AsyncExitStack() as stack:
         database = await stack.enter_async_context(Database(database_url))
+        await database.claim(alone=False)
         key = await database.write(share_key, folder, token)
         membership = Membership(database, catalog.files)
         node = Node(membership, Wire(redis_url, membership.id, key), redis_url, catalog)

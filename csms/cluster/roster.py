@@ -71,9 +71,9 @@ def expel_the_expired(db: sa.Connection) -> None:
 
 def fence(node: str, db: sa.Connection) -> None:
     """The lock puts this transaction wholly before the node's expulsion, or else it fails."""
-    row = sa.select(nodes.c.id).where(nodes.c.id == node, nodes.c.expires_s > _NOW)
+    row = sa.select(nodes.c.id).where(nodes.c.id == node)
     if db.scalar(row.with_for_update(read=True, key_share=True)) is None:
-        raise StoreError("this node's membership of the cluster has expired")
+        raise StoreError("this node has been expelled from the cluster")
 
 
 def read_roster(db: sa.Connection, reader_s: float) -> Roster:

@@ -18,11 +18,10 @@ from typing import Any
 import orjson
 from redis.asyncio import Redis
 from redis.asyncio.client import PubSub
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
 from redis.exceptions import RedisError
 
 from csms.cluster.sealing import Seal
+from csms.events.redis_publisher import FAREWELL_S, redis_at
 from scheduler.errors import FusewiseError
 
 log = logging.getLogger(__name__)
@@ -35,11 +34,6 @@ RETRY_S = 0.5
 
 class UnreachableError(FusewiseError):
     """The node did not answer. It may have done what was asked."""
-
-
-def redis_at(url: str) -> Redis:
-    """A client that never reconnects in silence, since messages may have been lost meanwhile."""
-    return Redis.from_url(url, retry=Retry(NoBackoff(), 0))
 
 
 class Wire:
@@ -55,6 +49,8 @@ class Wire:
         self._handlers: dict[str, Callable[..., None]] = {"answer": self._take_answer}
         self._outbox: dict[str, list[Any]] = {}
         self._has_mail = asyncio.Event()
+        self._is_sent = asyncio.Event()
+        self._is_sent.set()
         self._is_up = False
         self._down_since = time.monotonic()
         self._connection = 0
@@ -82,6 +78,7 @@ class Wire:
         elif self._is_up:
             self._outbox.setdefault(node, []).append((kind, *arguments))
             self._has_mail.set()
+            self._is_sent.clear()
 
     def answer(self, kind: str, work: Callable[..., Awaitable[object]]) -> None:
         """`work` gets the arguments of `ask`."""
@@ -113,7 +110,6 @@ class Wire:
             del self._asked[node, number]
 
     async def run(self) -> None:
-        """Until cancelled. What waits to be sent then gets a moment to leave."""
         has_warned = False
         while True:
             async with redis_at(self._url) as redis:
@@ -124,15 +120,20 @@ class Wire:
                         cause = str(errors.exceptions[0]) or "no answer"
                         log.warning("Redis is away, so other nodes are out of reach: %s", cause)
                     has_warned = True
-                except* asyncio.CancelledError:
-                    for task in self._answering:
-                        task.cancel()
-                    with suppress(RedisError, OSError):
-                        await self._publish(redis)
-                    raise
                 finally:
                     self._go_down()
             await asyncio.sleep(RETRY_S)
+
+    async def drain(self) -> None:
+        """Finish what was asked of us, as far as a moment allows, and let the last mail leave."""
+        if self._answering:
+            await asyncio.wait(self._answering, timeout=FAREWELL_S)
+        for task in self._answering:
+            task.cancel()
+        await asyncio.sleep(0)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(FAREWELL_S):
+                await self._is_sent.wait()
 
     async def _stay_connected(self, redis: Redis) -> None:
         async with redis.pubsub() as inbox:
@@ -150,6 +151,7 @@ class Wire:
         if self._is_up:
             self._is_up, self._down_since = False, time.monotonic()
         self._outbox.clear()
+        self._is_sent.set()
         for node in list(self._heard_at):
             self._lose(node)
 
@@ -166,6 +168,8 @@ class Wire:
             await self._has_mail.wait()
             self._has_mail.clear()
             await self._publish(redis)
+            if not self._outbox:
+                self._is_sent.set()
 
     async def _publish(self, redis: Redis) -> None:
         outbox, self._outbox = self._outbox, {}

@@ -72,7 +72,7 @@ _UPDATE = bookings.update().where(bookings.c.id == sa.bindparam("booking"))
 
 
 def insert_bookings(db: sa.Connection, site: str, entries: Sequence[Entry]) -> list[int]:
-    ids = []
+    ids: list[int] = []
     for entry in entries:
         row = {
             "site": site,
@@ -81,7 +81,7 @@ def insert_bookings(db: sa.Connection, site: str, entries: Sequence[Entry]) -> l
             "departure_s": entry.departure_s,
             **_changing(entry),
         }
-        ids.append(db.execute(bookings.insert().returning(bookings.c.id), row).scalar_one())
+        ids += db.execute(bookings.insert(), row).inserted_primary_key or ()
     return ids
 
 

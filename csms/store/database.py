@@ -1,7 +1,9 @@
 """The connection to the database, and the threads that keep its work off the event loop."""
 
 import asyncio
+import math
 import sqlite3
+import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
@@ -21,10 +23,16 @@ LOCK_WAIT_S = 2
 PATIENCE_S = 8
 """How long a caller waits in all: a charger should hear of a failure before it times out."""
 
+RESTART_S = 5
+"""For this long after PostgreSQL has gone, work waits for it instead of failing. A charger that
+is refused may wait minutes before it asks again."""
+_RECONNECT_S = 0.2
+
 IDLE_TRANSACTION_S = 4
 """PostgreSQL ends a transaction that stands still for this long, or a frozen server would keep
 its locks from all the others."""
 
+_SERVING_LOCK = int.from_bytes(b"fwserves")
 _NOTICE_A_DEAD_LINK = {
     "connect_timeout": PATIENCE_S,
     "tcp_user_timeout": PATIENCE_S * 1000,
@@ -47,6 +55,8 @@ class Database:
     def __init__(self, url: str, fence: Callable[[sa.Connection], None] | None = None) -> None:
         self._engine = create_engine(url)
         self._fence = fence
+        self._give_up_at = -math.inf  # A database that was never there is not restarting.
+        self._claim: sa.Connection | None = None
         self._writer = ThreadPoolExecutor(1, "store-write")
         self._readers = ThreadPoolExecutor(2, "store-read")
         self.fault: str | None = None
@@ -65,6 +75,26 @@ class Database:
 
     async def __aexit__(self, *_: object) -> None:
         await asyncio.to_thread(self._close)
+
+    async def claim(self, *, alone: bool) -> None:
+        """Keep a lone server and any other off the same PostgreSQL, as both would steer.
+
+        It is a check at the start, and no fence: it ends with its connection.
+        """
+
+        def take(_: sa.Connection) -> bool:
+            self._claim = db = self._engine.connect()
+            # Or the claim of a machine that has lost its power would stand for two hours.
+            db.exec_driver_sql("SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 1")
+            lock = sa.func.pg_try_advisory_lock if alone else sa.func.pg_try_advisory_lock_shared
+            is_ours = bool(db.scalar(sa.select(lock(_SERVING_LOCK))))
+            db.commit()
+            return is_ours
+
+        if self._engine.dialect.name == "postgresql" and not await self.read(take):
+            raise FusewiseError(
+                "another server is using this database. Stop it, or give --redis to both."
+            )
 
     async def read(
         self, query: Callable[Concatenate[sa.Connection, P], T], *args: P.args, **kwargs: P.kwargs
@@ -100,15 +130,30 @@ class Database:
 
     def _transact(self, work: Callable[[sa.Connection], T]) -> T:
         try:
-            with self._engine.begin() as db:
+            with self._connect() as db, db.begin():
                 return work(db)
         except sa.exc.SQLAlchemyError as error:
             # SQLAlchemy's own message would repeat the statement and its values.
             raise StoreError(str(getattr(error, "orig", None) or error).strip()) from error
 
+    def _connect(self) -> sa.Connection:
+        while True:
+            try:
+                db = self._engine.connect()
+            except sa.exc.OperationalError:
+                self._give_up_at = min(self._give_up_at, time.monotonic() + RESTART_S)
+                if self._engine.dialect.name == "sqlite" or time.monotonic() >= self._give_up_at:
+                    raise
+                time.sleep(_RECONNECT_S)
+            else:
+                self._give_up_at = math.inf
+                return db
+
     def _close(self) -> None:
         self._readers.shutdown(cancel_futures=True)
         self._writer.shutdown()
+        if self._claim is not None:
+            self._claim.invalidate()
         self._engine.dispose()
 
 

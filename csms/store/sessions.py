@@ -103,10 +103,10 @@ _UPDATE_ENERGY = _UPDATE.values(energy_wh=sa.bindparam("wh"))
 
 def insert_session(db: sa.Connection, session: Session) -> int:
     """Store a new session under an id that was never used, and return that id."""
-    count = counters.update().where(counters.c.name == "session")
-    id: int = db.execute(
-        count.values(value=counters.c.value + 1).returning(counters.c.value)
-    ).scalar_one()
+    is_ours = counters.c.name == "session"
+    # Two statements, since RETURNING needs a newer SQLite than some Linux systems have.
+    db.execute(counters.update().where(is_ours).values(value=counters.c.value + 1))
+    id: int = db.execute(sa.select(counters.c.value).where(is_ours)).scalar_one()
     if id > LAST_ID:
         raise FusewiseError("this database has used up its transaction ids")
     row = _row(session, _FIELDS) | {"id": id, "tag_key": session.tag and tag_key(session.tag)}

@@ -93,6 +93,16 @@ async def test_a_database_that_hangs_fails_its_callers_and_not_the_loop(database
     assert await database.read(load_ledger, "site") == {"next": 2}
 
 
+async def test_a_write_waits_out_a_restart_of_postgresql(postgres, monkeypatch):
+    monkeypatch.setattr(module, "RESTART_S", 60)
+    monkeypatch.setattr(module, "PATIENCE_S", 60)
+    async with Database(postgres.new_database()) as database:
+        await asyncio.to_thread(postgres.crash)
+        writing = database.write(save_ledger, "site", {"a": 1})
+        await asyncio.gather(writing, asyncio.to_thread(postgres.start))
+        assert await database.read(load_ledger, "site") == {"a": 1}
+
+
 async def test_ledger_entries_are_replaced_by_key_within_their_site(database):
     await database.write(save_ledger, "one", {"a": [1], "b": {"until": math.inf}})
     await database.write(save_ledger, "two", {"a": "other"})
