@@ -3,6 +3,9 @@
 The cars fill the fuse and report every 10 s. Then the building's load steps up, again and again,
 and each time the grid meter's reading is posted to the API. The clock starts before that request
 and stops at the chargers: at the first cut, and at the one that ends the overload.
+
+Between steps, the cars that were cut report again. Until they have, or for one meter interval,
+the server cannot tell a further step from cars that are slow to follow.
 """
 
 import argparse
@@ -21,7 +24,7 @@ LOOK_S = 2
 class Building:
     def __init__(self, installation, fuse):
         self.api, self.fuse = installation.api, fuse
-        self.cuts_s = []
+        self.cuts_s, self.cut = [], set()
         self.relieved = asyncio.Event()
 
     async def post(self):
@@ -33,7 +36,13 @@ class Building:
             await self.post()
             await asyncio.sleep(1)
 
-    def see_cut(self):
+    async def catch_up(self):
+        cut, self.cut = self.cut, set()
+        await asyncio.gather(*(charger.report() for charger in cut))
+        await self.post()
+
+    def see_cut(self, charger):
+        self.cut.add(charger)
         if not self.relieved.is_set():
             self.cuts_s.append(time.monotonic())
         if self.fuse.load_a <= self.fuse.limit_a:
@@ -71,7 +80,9 @@ async def measure(installation, options):
         for charger in chargers:
             charger.on_cut = building.see_cut
         for _ in range(options.overloads):
-            await asyncio.sleep(random.uniform(0.5, 1.5) * options.pause_s)
+            await asyncio.sleep(options.pause_s / 2)
+            await building.catch_up()
+            await asyncio.sleep(random.random() * options.pause_s)
             results.append(await building.overload(options.amps))
         for task in tasks:
             task.cancel()

@@ -30,7 +30,7 @@ TOKEN = "benchmark"
 CAR_A = 16
 PATIENCE_S = 120
 INTERVAL_S = 10
-ARRIVALS_PER_S = 300
+AT_A_TIME = 16
 FACTORY_SETTINGS = {
     "SupportedFeatureProfiles": "Core,SmartCharging,RemoteTrigger",
     "ChargeProfileMaxStackLevel": "3",
@@ -174,6 +174,7 @@ class Charger:
         self.periods = []
         self.settings = dict(FACTORY_SETTINGS)
         self.on_cut = None
+        self.turn = asyncio.Lock()
 
     async def join(self):
         """Tries again every half second, which is far keener than a real charger."""
@@ -191,9 +192,9 @@ class Charger:
         self.reader = asyncio.create_task(self._read(self.link))
 
     async def call(self, action, **payload):
-        id, self.reply = str(uuid4()), asyncio.get_running_loop().create_future()
-        await self.link.send(orjson.dumps([2, id, action, payload]), text=True)
-        async with asyncio.timeout(PATIENCE_S):
+        async with asyncio.timeout(PATIENCE_S), self.turn:
+            id, self.reply = str(uuid4()), asyncio.get_running_loop().create_future()
+            await self.link.send(orjson.dumps([2, id, action, payload]), text=True)
             reply = await self.reply
         if reply[:2] != [3, id]:
             raise RuntimeError(f"{action} was answered with {reply}")
@@ -264,7 +265,7 @@ class Charger:
         before_a, self.draw_a = self.draw_a, min(CAR_A, begun[-1] if begun else self.draw_a)
         self.fuse.add(self.draw_a - before_a)
         if self.on_cut and self.draw_a < before_a:
-            self.on_cut()
+            self.on_cut(self)
 
 
 async def until_quiet(chargers, calls_per_s=0):
@@ -279,18 +280,24 @@ async def until_quiet(chargers, calls_per_s=0):
     raise SystemExit(f"The server did not come to rest, and {waiting} cars have no current.")
 
 
+async def in_turns(work, chargers):
+    """A few at a time, as fast as the server takes them."""
+    waiting = iter(chargers)
+
+    async def take_turns():
+        for charger in waiting:
+            await work(charger)
+
+    await asyncio.gather(*(take_turns() for _ in range(AT_A_TIME)))
+
+
 async def fill(chargers, then=lambda charger: None):
     """The chargers connect and are set up. After that a car comes to each."""
 
-    async def boot(charger, delay_s):
-        await asyncio.sleep(delay_s)
-        await charger.boot()
-
-    async def plug_in(charger, delay_s):
-        await asyncio.sleep(delay_s)
+    async def plug_in(charger):
         await charger.plug_in()
         then(charger)
 
-    for step in (boot, plug_in):
-        await asyncio.gather(*(step(each, n / ARRIVALS_PER_S) for n, each in enumerate(chargers)))
+    for step in (Charger.boot, plug_in):
+        await in_turns(step, chargers)
         await until_quiet(chargers, len(chargers) // 50)

@@ -11,7 +11,7 @@ import tempfile
 import time
 from array import array
 
-from live_load import Charger, Fuse, Installation, fill, run, spread_ms, until_quiet
+from live_load import Charger, Fuse, Installation, fill, in_turns, run, spread_ms, until_quiet
 
 SITE_CHARGERS = 50
 FUSE_A = 630
@@ -42,12 +42,11 @@ def make_fleet(installation, count):
 
 
 async def set_passwords(installation, chargers):
-    async def set_each(some):
-        for charger in some:
-            path, body = f"/api/v1/chargers/{charger.identity}/password", charger.password
-            (await installation.api.put(path, json={"password": body})).raise_for_status()
+    async def set_password(charger):
+        path = f"/api/v1/chargers/{charger.identity}/password"
+        (await installation.api.put(path, json={"password": charger.password})).raise_for_status()
 
-    await asyncio.gather(*(set_each(chargers[n::4]) for n in range(4)))
+    await in_turns(set_password, chargers)
 
 
 async def arrive(chargers, tasks, waits_s):

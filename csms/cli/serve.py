@@ -113,6 +113,7 @@ async def _run_until_stopped(sites: list[Path], settings: "Settings") -> None:
     from csms.server import running
     from csms.store.folder import TOKEN_FILE
 
+    gc.freeze()  # The modules stay, so no collection need look at them again.
     stop = asyncio.Event()
     on_signal = asyncio.get_running_loop().add_signal_handler
     has_signals = sys.platform != "win32"

@@ -34,6 +34,7 @@ REPLY_FIRST_S = 2.0
 """The longest that our call waits for a reply we owe. A stuck store must not hold back a cut."""
 _MOST_WAITING_CALLS = 32
 _FRAMES_BETWEEN_YIELDS = 16
+_READY = (CallResult, CallError)
 _OUTCOMES: dict[type, str] = {CallResult: "answered", CallError: "error", Malformed: "timeout"}
 
 
@@ -185,7 +186,7 @@ class Connection:
                 await self.drain()
             return
         reply = self._handle(call)
-        if isinstance(reply, CallResult | CallError):
+        if isinstance(reply, _READY):
             await self._send(reply)
         else:
             # In a task of its own, so that answers to our calls are read meanwhile.
@@ -196,7 +197,7 @@ class Connection:
     ) -> None:
         try:
             while True:
-                if not isinstance(reply, CallResult | CallError):
+                if not isinstance(reply, _READY):
                     try:
                         reply = CallResult(call.id, await reply)
                     except (Exception, asyncio.CancelledError) as error:

@@ -37,6 +37,7 @@ _SLIPS = re.compile(
       | ,\s*+(?=[\]}])""",
     re.VERBOSE | re.DOTALL,
 )
+_NOT_OPENING = bytes(byte for byte in range(256) if byte not in b"[{")
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 
 
@@ -119,7 +120,7 @@ def load_json(data: bytes) -> Any:
         value, is_mended = orjson.loads(data), False
     except orjson.JSONDecodeError:
         value, is_mended = _load_faulty_json(data), True
-    if len(data) > MAX_MEMBERS or data.count(b"[") + data.count(b"{") > MAX_NESTING:
+    if len(data) > MAX_MEMBERS or len(data.translate(None, _NOT_OPENING)) > MAX_NESTING:
         _check_extent(value)  # Ordinary frames are too small to break these limits.
     return _made_writable(value) if is_mended else value
 

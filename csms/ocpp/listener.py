@@ -17,6 +17,7 @@ from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
 from csms.ocpp import limits
+from csms.ocpp.batched_socket import BatchedSocket
 from csms.ocpp.connection import Connection, Handler
 from csms.ocpp.logins import (
     Gatekeeper,
@@ -85,6 +86,7 @@ class Listener:
                 close_timeout=_CLOSE_TIMEOUT_S,
                 max_size=limits.MAX_FRAME_BYTES,
                 max_queue=4,
+                create_connection=BatchedSocket,
                 logger=_library_log(),
             )
         except (OSError, OverflowError) as error:

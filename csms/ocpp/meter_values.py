@@ -201,7 +201,13 @@ def _total(by_phase: _ByPhase | None) -> float | None:
 
 
 def _highest(by_phase: _ByPhase | None) -> float | None:
-    return max(filter(None, by_phase), default=0.0) if by_phase else None
+    if by_phase is None:
+        return None
+    highest = 0.0
+    for value in by_phase:  # Several times faster than `max` with a filter.
+        if value and value > highest:
+            highest = value
+    return highest
 
 
 def _terminal_currents(

@@ -23,7 +23,10 @@ _SAMPLED_LENGTH = "MeterValuesSampledDataMaxLength"
 _CURRENT, _ENERGY, _POWER = "Current.Import", "Energy.Active.Import.Register", "Power.Active.Import"
 _OFFLINE, _ANY_TAG = "LocalAuthorizeOffline", "AllowOfflineTxForUnknownId"
 _CACHE, _LIST = "AuthorizationCacheEnabled", "LocalAuthListEnabled"
+_ATTEMPTS = "TransactionMessageAttempts"
 
+_LEAST_ATTEMPTS = 10
+"""Then a charger discards a start or stop. Its pauses grow, so ten outlast a database's restart."""
 _MOST_TIMEOUTS = 2
 """After this many in a row, set-up stops holding the line that limits need."""
 _LONGEST_RETRY_S = 6 * 3600
@@ -74,6 +77,9 @@ class SetUp:
             if (yield from self._change(_SAMPLED, ",".join(measurands))) is not False:
                 break
         yield from self._change("HeartbeatInterval", str(control.heartbeat_s))
+        attempts = count(self._configuration, _ATTEMPTS)
+        if attempts is not None and attempts < _LEAST_ATTEMPTS:
+            yield from self._change(_ATTEMPTS, str(_LEAST_ATTEMPTS))
 
     def _measurand_lists(self) -> list[list[str]]:
         """Best first. Nothing else is probed for, since that sends some chargers into a loop."""

@@ -185,7 +185,7 @@ class SiteSteering:
         entries, old = self._entries(old_lines), self.controller
         self.controller = Controller(site, now, saved=old.snapshot(), strategy=self._strategy)
         # The new controller raises them again if their cause remains.
-        self._outbox += [replace(alert, state="cleared") for alert in old.view(now).alerts]
+        self._outbox += [replace(alert, state="cleared") for alert in old.alerts]
         for alert in self._alerts.active:
             if alert.subject not in site.chargers:
                 self._alerts.clear(alert.kind, alert.subject, f"{alert.subject} has been removed.")
@@ -206,7 +206,7 @@ class SiteSteering:
 
     def alerts(self, now: float) -> list[Alert]:
         """All that stand: the controller's and steering's own."""
-        return [*self.controller.view(now).alerts, *self._alerts.active]
+        return [*self.controller.alerts, *self._alerts.active]
 
     def unsaved(self) -> dict[str, Any]:
         """The entries that have changed since last asked."""

@@ -38,9 +38,10 @@ class Metering:
         is_fresh = charger.is_fresh(newest.timestamp, now)
 
         limit_a = charger.limit_a(outlet, now) if is_fresh else None
-        rows, session = [], None
+        rows, session, is_signed = [], None, False
         for measured in measurements:
             session = named or _session_of(charger, number, message, measured)
+            is_signed |= bool(measured.signed)
             if session:
                 charger.book.count(session, measured, now)
             held_to_a = limit_a if measured is newest and session and session.active else None
@@ -52,9 +53,7 @@ class Metering:
 
         # Last, so that the fuses are guarded even when the buffer is full and this is refused.
         self._journal.add_readings(rows)
-        if any(measured.signed for measured in measurements):
-            return self._once_stored()
-        return {}
+        return self._once_stored() if is_signed else {}
 
     async def _once_stored(self) -> Payload:
         await self._journal.flush()
@@ -77,7 +76,7 @@ def stored_reading(
     now: float,
     limit_a: float | None = None,
 ) -> StoredReading:
-    l1_a, l2_a, l3_a, *_ = (*(measured.currents_a or ()), *_UNMEASURED)
+    l1_a, l2_a, l3_a = ((measured.currents_a or ()) + _UNMEASURED)[:3]
     return StoredReading(
         session.id if session else None,
         charger.id,

@@ -158,6 +158,9 @@ class Bench:
                 return
             commands = self.steering.step(self.now)
             self.stored.update(json.loads(json.dumps(self.steering.unsaved())))
+            for key, entry in json.loads(json.dumps(self.steering.snapshot())).items():
+                if key.startswith("steering/"):
+                    assert self.stored.get(key, entry) == entry, "a change was left unsaved"
             for command in commands:
                 self._carry_out(command)
         raise AssertionError("steering does not come to rest")

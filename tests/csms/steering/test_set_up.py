@@ -30,6 +30,13 @@ def test_a_new_charger_is_set_to_report_and_to_start_known_cars_offline():
     assert bench.standing_alerts() == []
 
 
+@pytest.mark.parametrize(("attempts", "written"), [("3", ["10"]), ("50", []), (None, [])])
+def test_a_charger_is_kept_from_discarding_starts_and_stops_early(attempts, written):
+    bench = Bench(connect=False)
+    values(bench).update({"TransactionMessageAttempts": attempts} if attempts else {})
+    assert changes(bench.connect("A"), "TransactionMessageAttempts") == written
+
+
 def test_any_tag_starts_offline_where_any_tag_may_charge():
     bench = Bench(make_site().model_copy(update={"tag_auth": "none"}))
     assert values(bench)["AllowOfflineTxForUnknownId"] == "true"
