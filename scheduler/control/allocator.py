@@ -95,7 +95,21 @@ class Shares:
             key=lambda claim: -claim.present_a,
         )
         if not self._all_get_enough(wanting):
+            self._skip_ahead(wanting)
             water_fill(((c, c.limit_a, c.weight) for c in wanting), self._try_one_more)
+
+    def _skip_ahead(self, claims: list[Claim]) -> None:
+        """Go in one step to a level that each is sure to reach, less an amp for margins."""
+        weights = [0.0] * len(self.room.left)
+        for claim in claims:
+            for index, cost in claim.footprint:
+                weights[index] += cost * claim.weight
+        rises = [left / w if w else 0 for left, w in zip(self.room.left, weights, strict=True)]
+        lowest = min((claim.limit_a / claim.weight for claim in claims), default=0)
+        for claim in claims if self._draw_room is None else ():
+            level = lowest + min([rises[index] for index, _ in claim.footprint])
+            if (limit_a := int(min(claim.useful_a, level * claim.weight - 1))) > claim.limit_a:
+                self.try_set(claim, limit_a)
 
     def _try_one_more(self, claim: Claim) -> bool:
         return claim.limit_a < claim.useful_a and self.try_set(claim, claim.limit_a + 1)

@@ -69,6 +69,7 @@ class Car:
     low_since_s: float | None = None
     is_trickling: bool = False
     needs_higher_minimum: bool = False
+    is_limited_in_watts: bool = False
     watts_phases: int = 1
     """Its charger was seen to divide a limit in watts among at least this many phases."""
 

@@ -8,6 +8,7 @@ from scheduler.control.cycle import Cycle
 from scheduler.control.lessons import Lesson
 from scheduler.control.messages import (
     Abilities,
+    Alert,
     Command,
     Driver,
     MakePlan,
@@ -90,8 +91,7 @@ class Controller:
 
     def set_abilities(self, charger: str, abilities: Abilities, now: float) -> None:
         """Nothing is sent to a charger before this."""
-        self._state.links[charger].abilities = abilities
-        self._state.change_charger(charger, now)
+        replies.set_abilities(self._state, charger, abilities, now)
 
     def set_clock_error(self, charger: str, error_s: float, now: float) -> None:
         """Its clock less ours."""
@@ -242,6 +242,10 @@ class Controller:
             replies.unpin(self._state, self._state.outlets[connector], now, for_session=for_session)
 
     # Questions
+
+    @property
+    def alerts(self) -> list[Alert]:
+        return self._state.alerts.active
 
     def heard_s(self, charger: str) -> float:
         return self._state.links[charger].heard_s

@@ -153,8 +153,10 @@ def _learn(state: SiteState, outlet: Outlet, car: Car, draw_a: float, now: float
         subject = str(outlet.connector.id)
         state.alerts.clear("car-asleep", subject, f"The car at {subject} has woken up.")
         state.reallocate(now)
+    knew_phases = expectation.terminals is not None
     if expectation.see_phases(outlet.currents_a or (), now, control.warm_up_s):
-        state.reallocate(now)
+        # Phases that were known can only have grown, which needs room at once.
+        (state.reallocate if knew_phases else state.reallocate_soon)(now)
         state.change(outlet, now)
     is_settled = (
         slot.is_certain

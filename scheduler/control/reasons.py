@@ -70,6 +70,11 @@ def _why_paused(state: SiteState, outlet: Outlet, car: Car) -> str:
     has_room = _in_the_way(state, outlet, outlet.min_a) is None
     if car.planned and car.planned.is_ceiling and not car.planned.amps and has_room:
         return f"Waiting {_aim(state, car)}."
+    if not has_room and not any(
+        other.car and other.car.limit_a for other in state.outlets.values()
+    ):
+        bound = state.ledger.near.tightest(outlet.footprint(outlet.car_slot))
+        return f"Waiting: {_full(state, bound)} even with no car charging."
     if car.planned and car.planned.can_wait and not car.planned.amps:
         return "Waiting: the plan has more urgent cars go first."
     if car.blocker is None:

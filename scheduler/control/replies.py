@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from contextlib import ExitStack, nullcontext
 
 from scheduler.control.book import Slot
-from scheduler.control.messages import Outcome, SetLimit
+from scheduler.control.expectation import Expectation
+from scheduler.control.messages import Abilities, Outcome, SetLimit
 from scheduler.control.outlet import Outlet
 from scheduler.control.schedule import Schedule
 from scheduler.control.state import SiteState
@@ -19,6 +20,8 @@ LONGEST_RETRY_S = 120
 def note_sent(state: SiteState, outlet: Outlet, command: SetLimit, now: float) -> None:
     slot = outlet.standing if command.session is None else outlet.session
     slot.in_flight, slot.sent_s = command, now
+    if outlet.car:
+        outlet.car.is_limited_in_watts = outlet.takes_watts
     state.change(outlet, now)
 
 
@@ -54,6 +57,18 @@ def forget_limits(state: SiteState, charger: str, now: float) -> None:
         if outlet.standing.possible:
             outlet.standing.doubt(Schedule.plain(outlet.connector.rated_a))
         state.change(outlet, now)
+
+
+def set_abilities(state: SiteState, charger: str, abilities: Abilities, now: float) -> None:
+    state.links[charger].abilities = abilities
+    for outlet in state.outlets_of(charger):
+        if (car := outlet.car) and car.is_limited_in_watts and not abilities.in_watts:
+            # Watts name a number of phases, which the charger may have switched to. In amps the car
+            # gets all of its phases back, so on those even the same limit is a raise.
+            car.expectation, car.is_limited_in_watts = Expectation(), False
+            if outlet.session.possible:
+                outlet.session.doubt(Schedule.plain(0))
+    state.change_charger(charger, now)
 
 
 def adopt(state: SiteState, charger: str, now: float) -> None:

@@ -50,6 +50,7 @@ class _SavedCar(BaseModel):
     excess_a: dict[int, float]
     delivered_wh: float
     needs_higher_minimum: bool
+    is_limited_in_watts: bool
 
 
 class _SavedOutlet(BaseModel):
@@ -156,6 +157,7 @@ def _car_entry(car: Car) -> Entries:
         "excess_a": {str(limit_a): amps for limit_a, amps in car.expectation.excess_a.items()},
         "delivered_wh": car.delivered_wh,
         "needs_higher_minimum": car.needs_higher_minimum,
+        "is_limited_in_watts": car.is_limited_in_watts,
     }
 
 
@@ -182,4 +184,5 @@ def _restore_outlet(outlet: Outlet, saved: _SavedOutlet) -> None:
             Expectation(car.terminals if fits_wiring else None, car.excess_a),
             car.delivered_wh,
             needs_higher_minimum=car.needs_higher_minimum,
+            is_limited_in_watts=car.is_limited_in_watts,
         )

@@ -20,6 +20,7 @@ from scheduler.site.fallback import fallbacks
 from scheduler.site.grid import ConnectorId, Grid
 from scheduler.site.model import Site
 
+USUAL_GAP_S = 2
 MOST_LESSONS = 10_000
 GAP_S_PER_CONNECTOR = 0.0005
 """Allocation costs time in proportion to a site's size, so large ones do it less often."""
@@ -80,7 +81,9 @@ class SiteState:
 
     def reallocate_soon(self, now: float) -> None:
         """For news that frees room at best, and so can wait to be taken with other news."""
-        self.reallocate(max(now, self.allocated_s + GAP_S_PER_CONNECTOR * len(self.outlets)))
+        least_s = min(self.control.meter_interval_s / 5, USUAL_GAP_S)
+        gap_s = max(least_s, GAP_S_PER_CONNECTOR * len(self.outlets))
+        self.reallocate(max(now, self.allocated_s + gap_s))
 
     def reconsider(self, now: float) -> None:
         """The capacity may have changed."""

@@ -39,6 +39,8 @@ class Configuration:
             self.values["ChargingScheduleAllowedChargingRateUnit"] = ",".join(names)
             self.values["ChargeProfileMaxStackLevel"] = str(quirks.max_stack_level)
             self.values["ChargingScheduleMaxPeriods"] = str(quirks.max_periods)
+        self.password: str | None = None
+        """Its AuthorizationKey, which can be written but never read."""
         self._keys = {key.casefold(): key for key in self.values}
 
     def is_on(self, key: str) -> bool:
@@ -61,6 +63,9 @@ class Configuration:
 
     def change(self, name: str, value: str) -> str:
         """The status that answers ChangeConfiguration."""
+        if name.casefold() == "authorizationkey":
+            self.password = value
+            return "Accepted"
         if (key := self._keys.get(name.casefold())) is None:
             return "NotSupported"
         if key not in _FACTORY or not _is_like(_FACTORY[key], value):

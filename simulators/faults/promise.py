@@ -13,6 +13,7 @@ import math
 
 from scheduler.site.grid import ConnectorId, Currents, per_phase
 from simulators.chargers.charge_point import ChargePoint
+from simulators.chargers.outlet import Outlet
 from simulators.chargers.profiles import TX
 from simulators.judge import Judge, Overload
 from simulators.virtual.world import World
@@ -59,7 +60,8 @@ class Promise:
             judge.set_other_load(circuit, self._least_building_a(circuit))
         for link in world.links.values():
             for outlet in link.charger.outlets:
-                if self._excused_until_s[outlet.connector.id] <= world.now:
+                is_excused = self._excused_until_s[outlet.connector.id] > world.now
+                if not (is_excused or _has_gathered_watts(link.charger, outlet)):
                     judge.draw(outlet.connector.id, outlet.currents_a)
         return judge.overloads(world.site.control.overbooking)
 
@@ -83,3 +85,17 @@ class Promise:
         """The check runs at events, so the end of an excuse has to be one."""
         if seconds:
             self._world.at(self._world.now + seconds, lambda: None)
+
+
+def _has_gathered_watts(charger: ChargePoint, outlet: Outlet) -> bool:
+    """The car has dropped phases, and its charger lets it take the same watts on the one left."""
+    car, wired = outlet.car, len(outlet.connector.terminals)
+    return (
+        car is not None
+        and car.phases < min(car.model.phases, wired)
+        and not charger.quirks.switches_phases
+        and any(
+            profile.purpose == TX and profile.periods[0][1].unit == "W"
+            for profile in charger.stack.profiles
+        )
+    )

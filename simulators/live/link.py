@@ -54,10 +54,7 @@ class Link:
 
         self._timeline = timeline
         self._url = charger_url(url, point.id)
-        self._headers = {}
-        if password is not None:
-            credentials = base64.b64encode(f"{point.id}:{password}".encode()).decode()
-            self._headers["Authorization"] = f"Basic {credentials}"
+        point.configuration.password = password
         self._socket: ClientConnection | None = None
         self._pending: tuple[Call, asyncio.Event] | None = None
         self._has_news = asyncio.Event()
@@ -87,7 +84,7 @@ class Link:
                 async with connect(
                     self._url,
                     subprotocols=[Subprotocol("ocpp1.6")],
-                    additional_headers=self._headers,
+                    additional_headers=self._login(),
                     proxy=None,
                     close_timeout=1,
                 ) as socket:
@@ -105,6 +102,12 @@ class Link:
             # The spread keeps a whole site from coming back in the same instant.
             await asyncio.sleep(retry_s * random.uniform(0.5, 1))
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+
+    def _login(self) -> dict[str, str]:
+        if (password := self.point.configuration.password) is None:
+            return {}
+        credentials = base64.b64encode(f"{self.point.id}:{password}".encode()).decode()
+        return {"Authorization": f"Basic {credentials}"}
 
     async def _talk(self, socket: ClientConnection) -> None:
         if not self._has_network.is_set():

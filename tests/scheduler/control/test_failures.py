@@ -218,3 +218,12 @@ def test_fallbacks_shrink_to_the_minimum_for_a_charger_that_holds_no_lease():
     rig.plug("A")
     rig.run(100)
     assert (rig.limits["A"], rig.standing["B"].then_a) == (Schedule.plain(25), 6)
+
+
+def test_phases_learnt_under_watts_are_forgotten_when_the_charger_changes_to_amps():
+    rig = Rig(site(25), Abilities(in_watts=True))
+    rig.plug("A", Car(phases=1))
+    rig.run(100)
+    assert rig.controller.view(rig.now).circuits[0].booked_a[1] == 0
+    rig.controller.set_abilities("A", Abilities(), rig.now)
+    assert rig.controller.view(rig.now).circuits[0].booked_a[1] >= 24

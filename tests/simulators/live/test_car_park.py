@@ -142,3 +142,11 @@ def test_the_identity_becomes_the_last_part_of_the_url():
     for url in ("http://127.0.0.1", "127.0.0.1:9000", "ws://127.0.0.1:port", "ws://a:b@127.0.0.1"):
         with pytest.raises(InputError):
             charger_url(url, "A")
+
+
+async def test_a_new_key_is_used_after_a_reboot(backend, park):
+    await backend.call("A", "ChangeConfiguration", {"key": "AuthorizationKey", "value": "new"})
+    before = backend.sockets["A"]
+    await backend.call("A", "Reset", {"type": "Hard"})
+    await park.until(lambda: backend.sockets["A"] is not before)
+    assert backend.sockets["A"].request.headers["Authorization"] == "Basic QTpuZXc="  # A:new
