@@ -14,7 +14,8 @@ class BatchedSocket(ServerConnection):
 
     async def send(self, message: Any, *, text: bool | None = None) -> None:
         if self.paused or self.state is not State.OPEN or not (text and type(message) is bytes):
-            return await super().send(message, text=text)  # This waits for room, or raises.
+            await super().send(message, text=text)  # This waits for room, or raises.
+            return
         self.protocol.send_text(message)
         if not self._is_due:
             self._is_due = True
