@@ -17,6 +17,14 @@ from csms.store.sessions import Session, SessionFilter, list_sessions
 from csms.store.tags import Tag, tag_key
 
 EARLIER_SESSIONS = 5
+OWN_WISHES = {
+    "departure",
+    "energy_kwh",
+    "min_energy_kwh",
+    "charge_now",
+    "capacity_kwh",
+    "soc_percent",
+}
 
 router = APIRouter(prefix="/driver", include_in_schema=False)
 
@@ -82,14 +90,14 @@ async def get_state(
 async def state_wishes(
     session: OwnSession, wishes: Wishes, fleet: TheFleet, journal: TheJournal, clock: TheClock
 ) -> None:
-    if "priority" in wishes.model_fields_set:
-        raise HTTPException(HTTPStatus.FORBIDDEN, "Only the operator sets priorities.")
+    if others := wishes.model_fields_set - OWN_WISHES:
+        raise HTTPException(HTTPStatus.FORBIDDEN, f"Only the operator sets {min(others)}.")
     await patch_session(session, wishes, fleet, journal, clock)
 
 
 @router.post("/sessions/{id}/stop")
 async def stop(session: OwnSession, fleet: TheFleet, passwords: ThePasswords) -> calls.Taken:
-    which = calls.Stop(connector=session.connector)
+    which = calls.Stop(connector=session.connector or None)
     return await calls.stop(fleet.chargers[session.charger], passwords, which)
 
 

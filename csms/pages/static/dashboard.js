@@ -46,7 +46,7 @@ function showLogin(problem) {
   ];
   const submit = async (values) => showFrame(await request("POST", "login", values));
   fill(document.body, h("main.card.login", form(content, h("button.primary", "Log in"), submit)));
-  document.querySelector("input").focus();
+  document.querySelector("[name=token]").focus();
 }
 
 function showFrame(login) {

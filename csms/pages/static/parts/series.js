@@ -19,9 +19,9 @@ export function stepped(steps, inGaps = null) {
   return { x, y };
 }
 
-/** One value for each of a plan's slots. */
-export function slotted({ start, slot_s }, values) {
-  const at = (slot) => Date.parse(start) + slot * slot_s * 1000;
+/** One value for each of a plan's slots, of which the first may have begun before `fromMs`. */
+export function slotted({ start, slot_s }, values, fromMs = 0) {
+  const at = (slot) => Math.max(fromMs, Date.parse(start) + slot * slot_s * 1000);
   return stepped(values.map((value, slot) => [at(slot), at(slot + 1), value]));
 }
 

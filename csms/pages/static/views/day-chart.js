@@ -44,7 +44,7 @@ export function dayChart(live, wiring, signal) {
       note.textContent = error.message;
     }
   }
-  const reload = throttled(load, 5000, signal);
+  const reload = throttled(load, 1500 + 20 * live.site.chargers.length, signal);
   reloadOn(({ type }) => type === "session.started" || type === "session.stopped", reload, signal);
   repeat(reload, RELOAD_MS, signal);
   reload();
@@ -83,7 +83,7 @@ function describe(site, wiring, { history, plan, prices, from, now }) {
     { name: "Charging", ...stepped(charged, 0), tone: "accent", area: true },
     lastSlot > 0 && {
       name: "Plan",
-      ...slotted(plan, plan.charging_kw.slice(0, lastSlot)),
+      ...slotted(plan, plan.charging_kw.slice(0, lastSlot), now),
       tone: "series-2",
       area: "hatched",
     },
