@@ -6,13 +6,13 @@ Times are epoch seconds on the charger's clock. Enumerations come in their offic
 
 from typing import Annotated, Any, ClassVar
 
-from ocpp.v16 import enums
 from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
 
 from csms.ocpp import values
 from csms.ocpp.errors import CallRefusedError, ErrorCode
 from csms.ocpp.meter_values import Measurement, read_measurements
 from csms.ocpp.outbound import CENTRAL_ACTIONS
+from csms.ocpp.schemas import words_of
 from csms.ocpp.times import as_time
 from csms.ocpp.values import Payload, Vocabulary, fold
 
@@ -24,10 +24,14 @@ RegisterWh = Annotated[float | None, PlainValidator(values.as_register_wh)]
 Time = Annotated[float | None, PlainValidator(as_time)]
 
 # OCPP 1.5 had one word, Occupied, for all states with a car. It says too little to be mapped.
-_STATUSES = Vocabulary(enums.ChargePointStatus)
-_ERROR_CODES = Vocabulary(enums.ChargePointErrorCode)
-_REASONS = Vocabulary(enums.Reason)
-_PROGRESS = Vocabulary([*enums.FirmwareStatus, *enums.DiagnosticsStatus, *enums.UploadLogStatus])
+_STATUSES = Vocabulary(words_of("StatusNotification", "status"))
+_ERROR_CODES = Vocabulary(words_of("StatusNotification", "errorCode"))
+_REASONS = Vocabulary(words_of("StopTransaction", "reason"))
+_PROGRESS = Vocabulary(
+    word
+    for kind in ("Firmware", "SignedFirmware", "Diagnostics", "Log")
+    for word in words_of(f"{kind}StatusNotification", "status")
+)
 Progress = Annotated[str | None, PlainValidator(_PROGRESS.spelled)]
 
 

@@ -3,12 +3,12 @@
 import re
 from datetime import datetime
 from functools import cache
-from importlib.resources import files
 
 import orjson
 from jsonschema_rs import Draft4Validator, ValidationError
 
 from csms.ocpp.errors import InvalidPayloadError
+from csms.ocpp.schemas import load_schema
 from csms.ocpp.values import Payload
 
 CENTRAL_ACTIONS = frozenset(
@@ -65,7 +65,7 @@ def _is_time(text: str) -> bool:
 @cache
 def _validator(schema_name: str) -> Draft4Validator:
     """It judges decimal digits, so 6.1 is a multiple of 0.1 although its binary float is not."""
-    schema = orjson.loads((files("ocpp") / "v16" / "schemas" / f"{schema_name}.json").read_bytes())
+    schema = load_schema(schema_name)
     del schema["$schema"]  # Some name a later draft, but use nothing of it.
     formats = {"date-time": _is_time, "uri": lambda _: True}
     return Draft4Validator(schema, formats=formats, validate_formats=True)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ocpp.v16 import enums
-
+from csms.ocpp.outbound import CENTRAL_ACTIONS
+from csms.ocpp.schemas import words_of
 from csms.ocpp.values import (
     Payload,
     Vocabulary,
@@ -17,7 +17,7 @@ from csms.ocpp.values import (
 )
 
 _STATUSES = Vocabulary(
-    word for name, words in vars(enums).items() if name.endswith("Status") for word in words
+    word for action in CENTRAL_ACTIONS for word in words_of(f"{action}Response", "status")
 )
 
 

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from ocpp.v16.enums import ReadingContext
-
+from csms.ocpp.schemas import words_of
 from csms.ocpp.values import MAX_REGISTER_WH, Vocabulary, fold
 
 # Plain integers, because they index lists on the server's busiest path.
@@ -42,7 +41,11 @@ _RANGES = {
     VOLTAGE: (0.0, 2000.0),
     SOC: (0.0, 100.0),
 }
-_CONTEXTS = Vocabulary(ReadingContext, periodic=PERIODIC, clock="Sample.Clock")
+_CONTEXTS = Vocabulary(
+    words_of("MeterValues", "meterValue", "sampledValue", "context"),
+    periodic=PERIODIC,
+    clock="Sample.Clock",
+)
 _CONTEXT_RANKS = {None: 0, "Transaction.Begin": 1, "Transaction.End": 3}
 _LOCATION_RANKS = {"inlet": 0, "outlet": 2, "": 2}
 
