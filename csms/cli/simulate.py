@@ -125,4 +125,11 @@ def simulate(
     else:
         output.print_table(site, results)
     if report:
-        reports.write(report, site, results, cars=cars, needs_are_known=known == "all")
+        reports.write(
+            report,
+            site,
+            results,
+            cars=cars,
+            needs_are_known=known == "all",
+            is_generated=sessions is None,
+        )

@@ -18,6 +18,8 @@ SLOTS = 2
 PATIENCE_S = 1.0
 """How long an allocation that is not urgent waits for a plan."""
 GIVE_UP_S = 120
+FORECAST_PLAN_S = 300
+"""A plan from forecasts ages sooner than one from what drivers have stated."""
 REGULAR_SESSIONS = 3
 PLENTY = 1e9
 """Stands for a bound that is not in force, since solvers take no infinity."""
@@ -54,10 +56,11 @@ class Planner:
         ):
             self._followed, self._last_question, self._outdated_s = None, None, math.inf
             return None
+        is_timed = self._is_timed(cars, now)
         question = (
             [math.floor(min(room, PLENTY)) for room in capacity],
             self._surroundings.outline(now),
-            [_outline(outlet, car) for outlet, car in cars if car.wants_energy],
+            [_outline(o, c, is_timed=is_timed) for o, c in cars if c.wants_energy],
         )
         if question == self._last_question and now < self._outdated_s:
             return None
@@ -65,13 +68,15 @@ class Planner:
         self._waiting = _those_that_can_wait(cars, problem, now)
         departures_s = (demand.departure_s for demand in problem.demands)
         change_s = self._surroundings.next_change_s(now)
+        if not is_timed and any(car.forecast and not car.has_deadline(now) for _, car in cars):
+            change_s = min(change_s, now + FORECAST_PLAN_S)
         self._outdated_s = max(now + 1, min(problem.start_s + SLOT_S, change_s, *departures_s))
         self._last_question, self._asked_s = question, now
         self._asked = MakePlan(self._strategy, problem)
         return self._asked
 
     def problem(self, cars: Cars, capacity: list[float], now: float) -> Problem:
-        is_timed = self._surroundings.is_timed(now) or any(car.needs.booked for _, car in cars)
+        is_timed = self._is_timed(cars, now)
         start_s = now - now % SLOT_S if is_timed else now
         wanting = sorted((pair for pair in cars if pair[1].wants_energy), key=_arrival_s)
         all_may_wait = self._surroundings.steers_every_car(now)
@@ -108,6 +113,9 @@ class Planner:
         steps = plan.get(demand_id(outlet, car), ())
         return steps[slot] if 0 <= slot < len(steps) else None
 
+    def _is_timed(self, cars: Cars, now: float) -> bool:
+        return self._surroundings.is_timed(now) or any(car.needs.booked for _, car in cars)
+
     def _follows(self, car: Car, now: float) -> bool:
         return car.forecast is not None or self._calls_for_plan(car, now)
 
@@ -132,14 +140,14 @@ def _those_that_can_wait(cars: Cars, problem: Problem, now: float) -> set[str]:
     }
 
 
-def _outline(outlet: Outlet, car: Car) -> object:
+def _outline(outlet: Outlet, car: Car, *, is_timed: bool) -> object:
     """What must change about a car before it is worth planning anew."""
-    learnt = (
-        limits_a(outlet, car),
-        car.expectation.terminals,
-        round(car.expectation.highest_a / 4),
-    )
-    return car.arrived_s, car.needs, learnt
+    learnt = car.expectation
+    if is_timed:
+        seen: object = learnt.terminals, round(learnt.highest_a / 4)
+    else:
+        seen = outlet.footprint(outlet.car_slot)
+    return car.arrived_s, car.needs, limits_a(outlet, car), seen
 
 
 def _arrival_s(pair: tuple[Outlet, Car]) -> float:
