@@ -13,7 +13,7 @@ from tests.csms.cli.running import started
 from tests.harness.browser import running_browser
 
 PICTURE = Path(__file__).parents[1] / "docs" / "dashboard.png"
-SETTLE_S = 22
+SETTLE_S = 15
 """By then every car has been measured, and no guest has left."""
 
 

@@ -1,8 +1,5 @@
 """What the dashboard needs to know beyond the live state."""
 
-import json
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 from fastapi import APIRouter
@@ -10,6 +7,7 @@ from pydantic import BaseModel
 
 from csms.api.parts import SiteInPath
 from csms.ocpp.outbound import CENTRAL_ACTIONS
+from csms.ocpp.schemas import load_schema
 from scheduler.site.model import Charger, ChargerAuth, Circuit
 
 router = APIRouter()
@@ -39,13 +37,4 @@ async def get_wiring(live: SiteInPath) -> Wiring:
 @router.get("/calls", tags=["calls"])
 async def list_calls() -> dict[str, dict[str, Any]]:
     """The JSON schema of each call that can be sent to a charger."""
-    return _schemas()
-
-
-@cache
-def _schemas() -> dict[str, dict[str, Any]]:
-    folder = files("ocpp") / "v16" / "schemas"
-    return {
-        action: json.loads((folder / f"{action}.json").read_bytes())
-        for action in sorted(CENTRAL_ACTIONS)
-    }
+    return {action: load_schema(action) for action in sorted(CENTRAL_ACTIONS)}

@@ -53,7 +53,7 @@ export async function liveSite(id, onChange, signal) {
       Object.assign(connector, { session: String(number), limit_a, reason, currents_a });
     } else if (live.sessions.get(keyOf(session))?.id === number) {
       live.sessions.delete(keyOf(session));
-      Object.assign(connector, { session: null, currents_a: null, reason: "" });
+      Object.assign(connector, { session: null, status: null, currents_a: null, reason: "" });
     }
   }
 

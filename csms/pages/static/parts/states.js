@@ -31,6 +31,7 @@ export function stateOf(charger, connector) {
   if (connector.status === "Faulted" || charger.status === "Faulted") return "fault";
   if (drawOf(connector) >= DRAWING_A) return "charging";
   if (connector.session && connector.limit_a === 0) return "waiting";
+  if (connector.status === "Charging" && drawOf(connector) !== null) return "idle";
   return STATE_OF_STATUS[connector.status] ?? (connector.session ? "idle" : "free");
 }
 
