@@ -117,7 +117,10 @@ async def measure(installation, count, seconds):
             charger.link.transport.abort()
         await storm("every link cut", process, chargers, tasks)
     with installation.serving() as process:
-        await storm("server restarted, its start included", process, chargers, tasks)
+        began_s = time.monotonic()
+        await installation.ready()
+        say(f"a restarted server is ready after {time.monotonic() - began_s:.1f} s")
+        await storm("after the restart", process, chargers, tasks)
     sent = sum(charger.readings for charger in chargers)
     say(f"{sent:,} readings sent, {installation.stored_readings():,} stored")
     fuses = {charger.fuse for charger in chargers}

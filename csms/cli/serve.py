@@ -148,7 +148,7 @@ def _keep_pauses_short() -> None:
     """Every reply and every cut waits while the collector runs, or a planner's thread."""
     # With the usual 700, whatever waits for the next frame soon counts as old, and so many old
     # objects bring on full collections, which take a second with 10,000 chargers.
-    gc.set_threshold(20_000, 10, 100)
+    gc.set_threshold(10_000, 5, 5)
     sys.setswitchinterval(0.001)
 
 

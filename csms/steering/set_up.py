@@ -51,6 +51,7 @@ class SetUp:
             yield from self._set_offline_starts()
             if len(self._link.reported) < len(self._link.connectors):
                 yield from self._ask("TriggerMessage", {"requestedMessage": "StatusNotification"})
+            self._configuration = Configuration({})  # It is large, and read anew each time.
             if not self._timeouts:
                 return
             yield from self._link.sleep(retry_s)
