@@ -42,7 +42,7 @@ def write(
     *,
     cars: str,
     needs_are_known: bool,
-    is_generated: bool = False,
+    is_generated: bool,
 ) -> None:
     from csms.pages.report import render  # Only now, so that no other run waits for Jinja.
 

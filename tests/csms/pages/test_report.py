@@ -34,7 +34,7 @@ def written(tmp_path_factory):
     path, parking = tmp_path_factory.mktemp("report") / "r.html", park(Grid(SITE), VISITS, 300)
     setups = [Setup(name, "ideal") for name in ("uncontrolled", "heuristic")]
     results = [replay(SITE, parking, setup, SiteSteering) for setup in setups]
-    report.write(path, SITE, results, cars="ideal", needs_are_known=False)
+    report.write(path, SITE, results, cars="ideal", needs_are_known=False, is_generated=False)
     return path, results
 
 
@@ -70,4 +70,6 @@ def test_simulate_writes_a_report_beside_its_json(tmp_path, capsys):
     site.write_text('circuits.main.limit_a = 20\nchargers.A.circuit = "main"')
     output = run(capsys, "simulate", site, "--step", 900, "--json", "--report", path)
     (result,) = json.loads(output.out)
-    assert f"{result['delivered_kwh']:,.1f} kWh" in path.read_text(encoding="utf-8")
+    page = path.read_text(encoding="utf-8")
+    assert f"{result['delivered_kwh']:,.1f} kWh" in page
+    assert "The sessions are generated" in page
