@@ -8,7 +8,6 @@ import sqlalchemy as sa
 
 from csms.central.authorization import status_of, traits_of
 from csms.files.text import quoted
-from csms.history.learner import forecaster_of
 from csms.store.bookings import Entry, Wish, days_refused
 from csms.store.history import find_driver, past_charges
 from csms.store.tags import find_tag
@@ -16,6 +15,7 @@ from scheduler.errors import InputError
 from scheduler.forecast.forecaster import Forecaster
 from scheduler.forecast.known_car import KnownCar
 from scheduler.forecast.stations import Applicant, arrival_soc, expected_booking
+from scheduler.forecast.training import forecaster_of
 from scheduler.planning.bookings import Booking, Stay, assign_stations, is_free
 from scheduler.planning.day_ahead import BookedPlan, day_ahead
 from scheduler.planning.problem import LOOKAHEAD_S, Problem

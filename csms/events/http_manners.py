@@ -3,14 +3,16 @@
 import logging
 import re
 from email.utils import parsedate_to_datetime
+from typing import TYPE_CHECKING
 
-import httpx
+if TYPE_CHECKING:
+    import httpx
 
 _MOST_WAIT_S = 86_400
 _PAST_THE_HOST = re.compile(r"(https?://)(?:[^/\s]*@)?([^/?\s]+)\S*")
 
 
-def retry_after_s(answer: httpx.Response) -> float:
+def retry_after_s(answer: "httpx.Response") -> float:
     """The wait that an answer asks for, in seconds or as a date by its own clock, or else 0."""
     asked = answer.headers.get("Retry-After", "")
     try:

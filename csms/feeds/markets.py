@@ -3,11 +3,12 @@
 import asyncio
 import math
 import re
+import ssl
 from collections import defaultdict
 from datetime import UTC, datetime
 from functools import cache
+from typing import TYPE_CHECKING
 
-import httpx
 from pydantic import SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
@@ -18,6 +19,9 @@ from csms.files.prices_file import PriceFile, Wanted, parse_prices
 from csms.files.text import MEGABYTE
 from scheduler.errors import FusewiseError, InputError
 from scheduler.prices.zones import ZONES
+
+if TYPE_CHECKING:
+    import httpx
 
 TIMEOUT_S = 60
 MAX_ANSWER_BYTES = 5 * MEGABYTE
@@ -33,7 +37,6 @@ _AWATTAR_URLS = {
     "DE-LU": "https://api.awattar.de/v1/marketdata",
 }
 _EMPTY_LIST = re.compile(rb'"data"\s*:\s*\[\s*\]')
-_certificates = cache(httpx.create_ssl_context)
 """Too slow to load on the event loop."""
 
 
@@ -125,8 +128,17 @@ class Markets:
         }
 
 
-async def _get(name: str, url: str, query: dict[str, str]) -> tuple[httpx.Response, bytes]:
+@cache
+def _certificates() -> ssl.SSLContext:
+    import httpx
+
+    return httpx.create_ssl_context()
+
+
+async def _get(name: str, url: str, query: dict[str, str]) -> tuple["httpx.Response", bytes]:
     """Follows no redirect, which would take the token along."""
+    import httpx  # It takes 5 MB, which a site with no market need not pay.
+
     body = bytearray()
     try:
         client = httpx.AsyncClient(verify=await asyncio.to_thread(_certificates), timeout=None)
@@ -141,7 +153,7 @@ async def _get(name: str, url: str, query: dict[str, str]) -> tuple[httpx.Respon
     return r, bytes(body)
 
 
-def _check_admitted(name: str, response: httpx.Response) -> None:
+def _check_admitted(name: str, response: "httpx.Response") -> None:
     if response.status_code in (401, 403):
         fix = " Check FUSEWISE_ENTSOE_TOKEN." if name == _NAMES["entsoe"] else ""
         raise FetchError(f"{name} refuses access.{fix}", REFUSED_S, needs_operator=True)

@@ -12,10 +12,8 @@ from csms.store.tags import tag_key
 from scheduler.control.lessons import Lesson
 from scheduler.control.messages import Driver
 from scheduler.forecast.forecaster import Forecaster, PastSession
-from scheduler.forecast.training import forecaster_of, forecaster_to_steer_by
+from scheduler.forecast.training import forecaster_to_steer_by
 from scheduler.site.grid import ConnectorId
-
-__all__ = ["Learner", "forecaster_of"]
 
 TRAIN_EVERY_S = 900
 """At the most. An import or an opt-out does not wait for it."""

@@ -22,6 +22,8 @@ class _Socket:
     """Whether the standing limit lets a new transaction charge."""
     is_held: bool = False
     """The last limit for the transaction was 0."""
+    is_ending: bool = False
+    """It has taken a 0, so its stop is on the way even if it has taken more since."""
     is_in_doubt: bool = False
     """We have been out of touch, and no status has yet shown that the car is the same."""
     restarts: int = 0
@@ -50,6 +52,8 @@ class Restarts:
         was_in_doubt, socket.is_in_doubt = socket.is_in_doubt, False
         if fold(status) == "finishing":
             return Presence.WAITING if self._is_held(connector) else presence
+        if presence == Presence.CHARGING and socket.is_ending and socket.is_offered:
+            socket.is_held = socket.is_ending = False
         is_gone = presence in (Presence.EMPTY, Presence.UNKNOWN)
         if is_gone or (was_in_doubt and presence == Presence.WAITING):
             self._forget(connector)
@@ -62,7 +66,7 @@ class Restarts:
         socket = self._sockets[connector]
         socket.tag = tag[:_LONGEST_TAG] if tag else None
         socket.is_held = bool(tag) and socket.is_offered is False
-        socket.is_in_doubt = False
+        socket.is_in_doubt = socket.is_ending = False
 
     def _forget(self, connector: ConnectorId) -> None:
         self._sockets[connector] = _Socket(is_offered=self._sockets[connector].is_offered)
@@ -80,8 +84,9 @@ class Restarts:
         socket = self._sockets[limit.connector]
         if limit.session is None:
             socket.is_offered = limit.schedule.first_a > 0
-        if limit.schedule.first_a and self._governs_car(limit):
-            socket.is_held = False
+        if self._governs_car(limit):
+            socket.is_ending |= not limit.schedule.first_a
+            socket.is_held = socket.is_ending
 
     def watch(self, connector: ConnectorId) -> Script[None]:
         link, controller = self._link, self._link.controller

@@ -9,7 +9,7 @@ from scheduler.control.claims import limits_a
 from scheduler.control.expectation import JITTER_A, SHORTFALL_A
 from scheduler.control.outlet import Outlet
 from scheduler.energy.supply import Cars, Supply
-from scheduler.forecast.outlook import Outlook, outlook
+from scheduler.forecast.outlook import Outlook, cautious_outlook, outlook
 from scheduler.planning.charge_curve import Battery, ChargeCurve
 from scheduler.planning.problem import Demand, Timing, Traits
 from scheduler.site.grid import Grid
@@ -28,6 +28,7 @@ REVISION_KWH = 1
 """A forecast is revised in steps of this much, since a busy site plans far more often."""
 
 _outlook = lru_cache(maxsize=2048)(outlook)
+_cautious_outlook = lru_cache(maxsize=2048)(cautious_outlook)
 
 
 def demand_id(outlet: Outlet, car: Car) -> str:
@@ -80,7 +81,8 @@ def expected_of(outlet: Outlet, car: Car, now: float) -> Outlook:
     if car.forecast and not (car.has_deadline(now) and needs.energy_kwh is not None):
         until_s = now - (now - car.arrived_s) % REVISION_S + REVISION_S
         had_kwh = delivered_kwh // REVISION_KWH * REVISION_KWH
-        guess = _outlook(car.forecast, round(until_s), had_kwh, full_w(outlet, car))
+        revise = _cautious_outlook if outlet.grid.site.solar else _outlook
+        guess = revise(car.forecast, round(until_s), had_kwh, full_w(outlet, car))
     else:
         stay_s, energy_kwh = control.default_stay_s, control.default_energy_kwh
         guess = Outlook(
@@ -110,7 +112,7 @@ def cars_on(supply: Supply, grid: Grid, outlets: Iterable[Outlet], now: float) -
     for outlet in outlets:
         if (car := outlet.car) is None or not car.wants_energy:
             continue
-        if _is_urgent(outlet, car, now):
+        if is_urgent(outlet, car, now):
             margin_w = outlet.connector.watts(outlet.control.margin_a, _phases(outlet, car))
             urgent_w += full_w(outlet, car) + margin_w
         elif car.target_a and car.planned and car.planned.is_ceiling and car.planned.amps:
@@ -119,7 +121,7 @@ def cars_on(supply: Supply, grid: Grid, outlets: Iterable[Outlet], now: float) -
     return Cars(urgent_w, minimums_w, is_held)
 
 
-def _is_urgent(outlet: Outlet, car: Car, now: float) -> bool:
+def is_urgent(outlet: Outlet, car: Car, now: float) -> bool:
     """Its driver asked for energy at once, or it can only just get what they named."""
     if not (car.needs.charge_now or car.has_deadline(now)):
         return False

@@ -1,6 +1,7 @@
 """Why a connector has the limit that it has, in a sentence."""
 
 from scheduler.control.car import Car
+from scheduler.control.demands import is_urgent
 from scheduler.control.outlet import Outlet
 from scheduler.control.state import SiteState
 
@@ -67,13 +68,12 @@ def _why_paused(state: SiteState, outlet: Outlet, car: Car) -> str:
         return "Paused: the car took nothing. It will be offered current again."
     if car.is_trickling:
         return "Paused: the car is all but full, and others need the current."
-    has_room = _in_the_way(state, outlet, outlet.min_a) is None
-    if car.planned and car.planned.is_ceiling and not car.planned.amps and has_room:
+    bound = _in_the_way(state, outlet, outlet.min_a)
+    is_timed = car.planned and car.planned.is_ceiling and not car.planned.amps
+    if is_timed and (bound is None or not is_urgent(outlet, car, state.allocated_s)):
         return f"Waiting {_aim(state, car)}."
-    if not has_room and not any(
-        other.car and other.car.limit_a for other in state.outlets.values()
-    ):
-        bound = state.ledger.near.tightest(outlet.footprint(outlet.car_slot))
+    cars = (other.car for other in state.outlets.values() if other.car)
+    if bound is not None and not any(other.limit_a or other.target_a for other in cars):
         return f"Waiting: {_full(state, bound)} even with no car charging."
     if car.planned and car.planned.can_wait and not car.planned.amps:
         return "Waiting: the plan has more urgent cars go first."

@@ -5,7 +5,7 @@ for it. A regular driver makes that up on other days and an occasional one canno
 driver gets a head start, and so does one who was left short lately.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 from scheduler.forecast.forecaster import Forecast
@@ -26,6 +26,7 @@ STRANGER_SLACK_S = 12 * 3600
 REGULAR_SLACK_S = -3 * 3600
 """A car may wait at 0 A only if it would have this long to spare even on leaving early."""
 LEAST_PACE = 0.4
+AMPLE_SHARE = 0.8
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +63,17 @@ def outlook(forecast: Forecast, now: float, delivered_kwh: float, full_w: float)
     missing_kwh = energy.quantile(0.5, above=delivered_kwh) - delivered_kwh
     can_wait = spare_s * kwh_per_s > missing_kwh
     return Outlook(departure_s, energy_kwh, can_wait, _pace(forecast, now, delivered_kwh, full_w))
+
+
+def cautious_outlook(
+    forecast: Forecast, now: float, delivered_kwh: float, full_w: float
+) -> Outlook:
+    """As `outlook`, for a car that is held back all the same: it leaves early and needs much."""
+    leaves_s = forecast.departure_s.quantile(EARLY_SHARE, above=now)
+    total_kwh = forecast.energy_kwh.quantile(AMPLE_SHARE, above=delivered_kwh)
+    usual = outlook(forecast, now, delivered_kwh, full_w)
+    energy_kwh = max(usual.energy_kwh, total_kwh - delivered_kwh)
+    return replace(usual, departure_s=max(leaves_s, now + SHORTEST_S), energy_kwh=energy_kwh)
 
 
 def _pace(forecast: Forecast, now: float, delivered_kwh: float, full_w: float) -> float:

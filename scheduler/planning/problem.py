@@ -23,7 +23,7 @@ Timing = Literal["planned", "at-once", "surplus-first", "surplus-only"]
 
 - `planned`: when the objective says.
 - `at-once`: as soon as there is room. For "charge now", and where the departure is only a guess.
-- `surplus-first`: from surplus, and from the grid as late as still meets its need by departure.
+- `surplus-first`: from surplus, and the rest from the grid: cheapest first, and else latest.
 - `surplus-only`: from surplus, even if it leaves short.
 
 Whatever the timing, `min_energy_kwh` waits for neither a price nor the sun.

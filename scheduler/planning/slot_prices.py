@@ -10,6 +10,9 @@ MARGIN_S = 1800
 MARGIN_SHARE = 0.01
 """What keeping that margin may cost for each kWh, as a share of the spread of prices."""
 
+WAITING_SHARE = 0.25
+"""What it is worth to wait for the sun through the whole plan, as a share of that spread."""
+
 
 class SlotPrices:
     """On a scale where the grid's cheapest slot is 0 and its dearest is 1.
@@ -39,9 +42,11 @@ class SlotPrices:
         margin = max(0, int(min(edge, problem.slots)))
         if not demand.waits_for_surplus:
             return self.grid[:margin] + [price + MARGIN_SHARE for price in self.grid[margin:]]
-        # The later it turns to the grid, the more surplus may still come.
-        dear = max(self.surplus, 0) + 2
+        # The later it turns to the grid, the more surplus may still come. But a cheap night is
+        # sure, and the last hours before a morning's departure are often the dearest.
+        dear = [max(self.surplus, 0) + 2 + price / WAITING_SHARE for price in self.grid]
+        dearest = max(dear, default=0)
         return [
-            dear - slot / problem.slots if slot < margin else dear + slot / problem.slots
-            for slot in range(problem.slots)
+            price - slot / problem.slots if slot < margin else dearest + slot / problem.slots
+            for slot, price in enumerate(dear)
         ]
