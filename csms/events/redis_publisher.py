@@ -25,7 +25,8 @@ FAREWELL_S = 1
 def redis_at(url: str) -> Redis:
     """A client that has yet to connect, and repeats nothing by itself. Raises `InputError`."""
     try:
-        redis = Redis.from_url(url, retry=Retry(NoBackoff(), 0))
+        # Callers have their own timeouts. Before Python 3.12 this one can drop a cancellation.
+        redis = Redis.from_url(url, retry=Retry(NoBackoff(), 0), socket_timeout=None)
         pool = redis.connection_pool
         pool.connection_class(**pool.connection_kwargs)  # This checks options, and opens nothing.
     except (ValueError, TypeError, RedisError):
