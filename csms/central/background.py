@@ -8,6 +8,8 @@ from contextlib import asynccontextmanager
 log = logging.getLogger(__name__)
 
 RESTART_S = 1
+CLEAN_UP_S = 4
+"""Longer than any work needs after it is cancelled, such as for a last save."""
 
 
 @asynccontextmanager
@@ -26,5 +28,10 @@ async def in_background(name: str, work: Callable[[], Awaitable[None]]) -> Async
     try:
         yield
     finally:
-        task.cancel()
-        await asyncio.wait([task])
+        await end_task(task)
+
+
+async def end_task(task: asyncio.Task[None], patience_s: float = CLEAN_UP_S) -> None:
+    """Cancel it until it ends: on Python 3.11, a library's `wait_for` can drop a cancellation."""
+    while task.cancel():
+        await asyncio.wait([task], timeout=patience_s)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import random
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any, Protocol
@@ -95,6 +96,7 @@ class LiveSite:
     async def report(self) -> None:
         """Publish the circuits' load as it changes, and the database's health, until cancelled."""
         published = None
+        await asyncio.sleep(random.random() * REPORT_S)  # Or all sites would take the same moment.
         while True:
             await asyncio.sleep(REPORT_S)
             fault = self._database.fault

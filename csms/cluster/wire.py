@@ -20,6 +20,7 @@ from redis.asyncio import Redis
 from redis.asyncio.client import PubSub
 from redis.exceptions import RedisError
 
+from csms.central.background import end_task
 from csms.cluster.sealing import Seal
 from csms.events.redis_publisher import FAREWELL_S, redis_at
 from scheduler.errors import FusewiseError
@@ -30,6 +31,7 @@ EVERYONE = "all"
 BEAT_S = 0.5
 SILENCE_S = 3
 RETRY_S = 0.5
+_CANCEL_S = 0.05
 
 
 class UnreachableError(FusewiseError):
@@ -110,18 +112,16 @@ class Wire:
             del self._asked[node, number]
 
     async def run(self) -> None:
-        has_warned = False
+        warned_after = None
         while True:
             async with redis_at(self._url) as redis:
                 try:
                     await self._stay_connected(redis)
-                except* (RedisError, OSError) as errors:
-                    if self._is_up or not has_warned:
-                        cause = str(errors.exceptions[0]) or "no answer"
+                except (RedisError, OSError) as error:
+                    if warned_after != self._connection:
+                        cause = str(error) or "no answer"
                         log.warning("Redis is away, so other nodes are out of reach: %s", cause)
-                    has_warned = True
-                finally:
-                    self._go_down()
+                    warned_after = self._connection
             await asyncio.sleep(RETRY_S)
 
     async def drain(self) -> None:
@@ -142,14 +142,17 @@ class Wire:
                 await inbox.get_message(timeout=None)
             self._connection += 1
             self._is_up = True
-            async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._read(inbox))
-                tasks.create_task(self._write(redis))
-                tasks.create_task(self._beat())
+            works = self._read(inbox), self._write(redis), self._beat()
+            tasks = [asyncio.create_task(work) for work in works]
+            try:
+                failed, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                self._go_down()
+                await asyncio.gather(*(end_task(task, _CANCEL_S) for task in tasks))
+            await asyncio.gather(*failed)
 
     def _go_down(self) -> None:
-        if self._is_up:
-            self._is_up, self._down_since = False, time.monotonic()
+        self._is_up, self._down_since = False, time.monotonic()
         self._outbox.clear()
         self._is_sent.set()
         for node in list(self._heard_at):
