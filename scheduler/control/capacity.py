@@ -1,7 +1,7 @@
 """The room that is left for the cars that can be steered."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from scheduler.control.ledger import Load
 from scheduler.control.outlet import Outlet
@@ -34,6 +34,22 @@ def near_capacity(
                         0, int(draw_a[bound.against_phase] - draw_a[bound.phase])
                     )
     return capacity
+
+
+def power_capacity(allowed_w: float, outlets: Collection[Outlet]) -> float:
+    """The first car starts without its margin, or a cap of 4.2 kW would let none start at all."""
+    if allowed_w == math.inf:
+        return allowed_w
+    most_w = allowed_w
+    for outlet in outlets:
+        if (car := outlet.car) is None or not car.wants_energy:
+            continue
+        watts_per_amp = outlet.connector.volts * len(outlet.connector.terminals)
+        if car.has_charged or car.expectation.terminals or allowed_w < outlet.min_a * watts_per_amp:
+            return allowed_w
+        most_w = max(most_w, (outlet.min_a + outlet.control.margin_a) * watts_per_amp)
+    is_alike = len({len(outlet.connector.terminals) for outlet in outlets if outlet.car}) <= 1
+    return most_w if is_alike else allowed_w
 
 
 def standing_a(outlet: Outlet) -> float:

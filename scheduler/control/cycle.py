@@ -56,11 +56,8 @@ class Cycle:
         if now >= state.meters.due_s:
             state.meters.tick(now)
             state.needs_capacity = True
-        if (
-            state.needs_capacity
-            or now >= state.supply.due_s
-            or (now >= state.allocate_s and state.supply.peak)
-        ):
+        depends_on_cars = now >= state.allocate_s and (state.supply.peak or state.supply.cap)
+        if state.needs_capacity or now >= state.supply.due_s or depends_on_cars:
             state.update_capacity(now)
 
     def _allocate(self, now: float) -> MakePlan | None:

@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from scheduler.control.alerts import Alerts
-from scheduler.control.capacity import far_capacity, near_capacity
+from scheduler.control.capacity import far_capacity, near_capacity, power_capacity
 from scheduler.control.demands import cars_on
 from scheduler.control.leases import renewal_s
 from scheduler.control.ledger import Ledger
@@ -100,7 +100,7 @@ class SiteState:
         self.supply.update(
             self.meters.at_the_grid, sum(other_a) * self.grid.site.voltage, cars, now
         )
-        capacity[self.grid.power_row] = self.supply.allowed_w
+        capacity[self.grid.power_row] = power_capacity(self.supply.allowed_w, self.outlets.values())
         if capacity != self.ledger.near.capacity or before != self.surroundings.outline(now):
             self.ledger.near.capacity = capacity
             self.reallocate(now)

@@ -140,3 +140,12 @@ def test_an_ended_session_teaches_the_drivers_stay_and_car():
     [lesson] = rig.controller.lessons()
     assert (lesson.stay.tag, lesson.stay.departure_s - lesson.stay.arrival_s) == ("tag", 600)
     assert (lesson.car.phases, lesson.car.max_a) == (1, 16)
+
+
+def test_a_car_starts_under_a_cap_that_only_just_holds_its_minimum():
+    rig = Rig(site(40))
+    rig.controller.set_cap("api", Cap(4.2, rig.now + HOUR), rig.now)
+    rig.plug("A")
+    rig.plug("B")
+    assert rig.run(600) == 6
+    assert site_kw(rig) > 4.1
