@@ -59,6 +59,7 @@ class Server:
     http_url: str
     api_token: str = field(repr=False)
     parts: Parts
+    """In a cluster: this node's, until it first has to join anew."""
     ask_reload: Callable[[], None]
 
     def view(self, site: str) -> SiteView:

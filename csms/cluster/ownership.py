@@ -59,12 +59,12 @@ class Ownership:
 
     async def run(self) -> None:
         while True:
-            await self._alarm.wait()
             try:
                 await self.settle()
             except StoreError:
                 await asyncio.sleep(RETRY_S)
-                self._alarm.ring()
+            else:
+                await self._alarm.wait()
 
     async def settle(self) -> None:
         """Raises `StoreError`, and then the sites that still run keep running."""
