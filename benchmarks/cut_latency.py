@@ -65,6 +65,8 @@ class Building:
 async def measure(installation, options):
     fuse = Fuse(options.cars * SHARE_A)
     chargers = [Charger(f"CP{n}", installation.ocpp_port, fuse) for n in range(options.cars)]
+    for charger in chargers:
+        charger.jitter_a = 0  # Readings that lie under the draw would pass for building load.
     settings = 'charger_auth = "none"', 'meters.grid.circuit = "main"'
     settings += (f"circuits.main.other_load_a = {options.cars}",)
     installation.add_site("site", [each.identity for each in chargers], fuse.limit_a, *settings)
@@ -83,6 +85,8 @@ async def measure(installation, options):
             await asyncio.sleep(options.pause_s / 2)
             await building.catch_up()
             await asyncio.sleep(random.random() * options.pause_s)
+            if not all(charger.draw_a for charger in chargers):
+                break  # The building has taken nearly all, so there is little left to cut.
             results.append(await building.overload(options.amps))
         for task in tasks:
             task.cancel()
@@ -98,7 +102,7 @@ def main():
     parser.add_argument("--cars", type=int, default=1000)
     parser.add_argument("--overloads", type=int, default=100)
     parser.add_argument("--amps", type=float, default=30, help="over the rating, each time")
-    parser.add_argument("--pause-s", type=float, default=1, help="between overloads, on average")
+    parser.add_argument("--pause-s", type=float, default=0.6, help="between overloads, on average")
     with tempfile.TemporaryDirectory() as folder:
         run(measure(Installation(folder), parser.parse_args()))
 

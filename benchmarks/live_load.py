@@ -30,7 +30,6 @@ TOKEN = "benchmark"
 CAR_A = 16
 PATIENCE_S = 120
 INTERVAL_S = 10
-AT_A_TIME = 16
 FACTORY_SETTINGS = {
     "SupportedFeatureProfiles": "Core,SmartCharging,RemoteTrigger",
     "ChargeProfileMaxStackLevel": "3",
@@ -146,9 +145,9 @@ def now():
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
-def meter_values(transaction, register_wh, amps):
+def meter_values(transaction, register_wh, amps, jitter_a):
     """Eight samples, whose last digits vary as a real meter's do."""
-    currents_a = [max(0, amps - random.random() * 0.4) for _ in range(3)]
+    currents_a = [max(0, amps - random.random() * jitter_a) for _ in range(3)]
     values = [
         ("Energy.Active.Import.Register", "Wh", None, register_wh),
         ("Power.Active.Import", "W", None, sum(currents_a) * 230),
@@ -174,6 +173,7 @@ class Charger:
         self.periods = []
         self.settings = dict(FACTORY_SETTINGS)
         self.on_cut = None
+        self.jitter_a = 0.4
         self.turn = asyncio.Lock()
 
     async def join(self):
@@ -216,7 +216,7 @@ class Charger:
     async def report(self):
         self._follow()
         self.register_wh += self.draw_a * 690 * INTERVAL_S / 3600
-        payload = meter_values(self.transaction, self.register_wh, self.draw_a)
+        payload = meter_values(self.transaction, self.register_wh, self.draw_a, self.jitter_a)
         await self.call("MeterValues", **payload)
         self.readings += 1
 
@@ -280,15 +280,15 @@ async def until_quiet(chargers, calls_per_s=0):
     raise SystemExit(f"The server did not come to rest, and {waiting} cars have no current.")
 
 
-async def in_turns(work, chargers):
-    """A few at a time, as fast as the server takes them."""
+async def in_turns(work, chargers, at_a_time=100):
+    """Some at a time, as fast as the server takes them."""
     waiting = iter(chargers)
 
     async def take_turns():
         for charger in waiting:
             await work(charger)
 
-    await asyncio.gather(*(take_turns() for _ in range(AT_A_TIME)))
+    await asyncio.gather(*(take_turns() for _ in range(at_a_time)))
 
 
 async def fill(chargers, then=lambda charger: None):

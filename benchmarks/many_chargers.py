@@ -46,7 +46,7 @@ async def set_passwords(installation, chargers):
         path = f"/api/v1/chargers/{charger.identity}/password"
         (await installation.api.put(path, json={"password": charger.password})).raise_for_status()
 
-    await in_turns(set_password, chargers)
+    await in_turns(set_password, chargers, at_a_time=4)
 
 
 async def arrive(chargers, tasks, waits_s):
