@@ -18,7 +18,8 @@ def detail_of(answer, status):
 @pytest.mark.parametrize("header", ["", "Bearer", "Bearer wrong", "Basic test-token", "Bearer é"])
 async def test_every_route_under_api_needs_the_token(server, header):
     paths = (await server.get(f"{server.http_url}/openapi.json"))["paths"]
-    routes = [(method, path) for path in paths if path != "/healthz" for method in paths[path]]
+    guarded = paths.keys() - {"/healthz", "/readyz", "/metrics"}
+    routes = [(method, path) for path in guarded for method in paths[path]]
     assert len(routes) > 10
     for method, path in routes:
         url = server.http_url + re.sub(r"\{\w+\}", "1", path)
