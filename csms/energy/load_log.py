@@ -1,6 +1,7 @@
 """Notes what a site draws, for its load history."""
 
 import asyncio
+import random
 from collections.abc import Sequence
 from statistics import fmean
 
@@ -30,9 +31,11 @@ class LoadLog:
 
     async def run(self) -> None:
         try:
+            # Sites that sampled in the same moment would hold up every charger's reply.
+            await asyncio.sleep(random.random() * SAMPLE_S)
             while True:
-                await asyncio.sleep(SAMPLE_S)
                 self.sample()
+                await asyncio.sleep(SAMPLE_S)
         finally:
             self._store()
 

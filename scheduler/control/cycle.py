@@ -92,19 +92,18 @@ class Cycle:
 
     def _commit(self, now: float) -> list[SetLimit]:
         state, committer = self._state, self.committer
-        commands, room_is_coming = [], False
+        commands, room_is_coming = [], now < state.settled_s
         for outlet in sorted(state.open, key=_commit_order):
             is_busy = outlet.session.in_flight or outlet.standing.in_flight
             if outlet.link.is_online and outlet.link.abilities and not is_busy:
                 if committer.is_content(outlet, now):
-                    if now >= outlet.hold.until_s:
-                        del state.open[outlet]
+                    del state.open[outlet]
                 elif command := committer.next_limit(outlet, now, room_is_coming=room_is_coming):
                     note_sent(state, outlet, command, now)
                     commands.append(command)
             elif not is_busy:
                 del state.open[outlet]
-            room_is_coming = room_is_coming or _is_making_room(outlet, now)
+            room_is_coming = room_is_coming or _is_being_cut(outlet)
         return commands
 
     def _next_commit_s(self, now: float) -> float:
@@ -137,7 +136,7 @@ def _commit_order(outlet: Outlet) -> int:
     return 2 if car.limit_a else 1
 
 
-def _is_making_room(outlet: Outlet, now: float) -> bool:
+def _is_being_cut(outlet: Outlet) -> bool:
     car = outlet.car
     is_cut = car is not None and car.target_a is not None and car.target_a < car.limit_a
-    return not outlet.is_reserved and (is_cut or now < outlet.hold.until_s)
+    return is_cut and not outlet.is_reserved

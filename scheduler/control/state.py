@@ -59,6 +59,8 @@ class SiteState:
         self.wake_s = now
         self.allocate_s = now
         self.allocated_s = -math.inf
+        self.settled_s = now
+        """When the cars will have followed every cut so far."""
         self.silence_check_s = now
         self.needs_grants = True
         self.needs_capacity = True
@@ -129,6 +131,8 @@ class SiteState:
         if is_reserved != outlet.is_reserved or (is_reserved and far_changed):
             self.needs_grants = has_news = True
         outlet.is_reserved = is_reserved
+        if not is_reserved and outlet.hold.until_s > self.settled_s:
+            self.settled_s = outlet.hold.until_s
         is_unsteered_car = outlet.car is not None and outlet.car.target_a is None
         if has_news or (near_changed and (is_reserved or is_unsteered_car)):
             self.reallocate(now)
