@@ -18,37 +18,23 @@ def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
 
     Everyone's minimum comes first, then the limits of chargers without leases, then full shares.
     """
-    room, leased, plain = Room(ledger.far.capacity), list[Outlet](), list[Outlet]()
+    far, leased, plain = _FarRoom(ledger), list[Outlet](), list[Outlet]()
     for outlet in outlets:
-        if outlet.is_reserved:
-            take(room, ledger.far.load_of(outlet.connector.id))
-        else:
+        far.enter(outlet)
+        if not outlet.is_reserved:
             (leased if outlet.link.is_timed else plain).append(outlet)
-    held_a = {outlet: standing_a(outlet) for outlet in leased + plain}
-    granted_a = dict.fromkeys(leased, 0)
 
-    def try_grant(outlet: Outlet, amps: int) -> bool:
-        more_a = max(0, outlet.booked_a(outlet.standing, amps, as_fallback=True) - held_a[outlet])
-        fits = room.try_take(outlet.any_footprint, more_a)
-        held_a[outlet] += more_a * fits
-        return fits
-
-    for outlet, amps in held_a.items():
-        room.take(outlet.any_footprint, amps)
     steered_plain = [outlet for outlet in plain if not outlet.link.is_released]
     for outlet in steered_plain:
-        if not try_grant(outlet, waking_a(outlet)):
-            try_grant(outlet, outlet.min_a)
+        if not far.try_hold(outlet, waking_a(outlet)):
+            far.try_hold(outlet, outlet.min_a)
     # Those that have a fallback keep it, which saves rewriting defaults.
     leased.sort(key=lambda outlet: -outlet.fallback_a)
-    for outlet in leased:
-        if try_grant(outlet, least_a := _least_a(outlet)):
-            granted_a[outlet] = least_a
+    granted_a = {o: _least_a(o) if far.try_hold(o, _least_a(o)) else 0 for o in leased}
     for outlet in steered_plain:
-        wanted_a = outlet.connector.max_a + outlet.control.margin_a - held_a[outlet]
-        room.take(outlet.any_footprint, max(0, min(wanted_a, room.most_a(outlet.any_footprint))))
+        far.hold_what_is_left(outlet)
     for outlet in leased:
-        if granted_a[outlet] and try_grant(outlet, outlet.share_a):
+        if granted_a[outlet] and far.try_hold(outlet, outlet.share_a):
             granted_a[outlet] = outlet.share_a
 
     granted_a |= {outlet: outlet.share_a for outlet in plain}
@@ -56,6 +42,34 @@ def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
     for outlet in changed:
         outlet.fallback_a = granted_a[outlet]
     return changed
+
+
+class _FarRoom:
+    """The ledger's far window, as it is being shared out."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._window, self._room = ledger.far, Room(ledger.far.capacity)
+        self._held_a: dict[Outlet, float] = {}
+
+    def enter(self, outlet: Outlet) -> None:
+        """Take what it holds whether or not there is room."""
+        if outlet.is_reserved:
+            take(self._room, self._window.load_of(outlet.connector.id))
+        else:
+            self._held_a[outlet] = standing_a(outlet)
+            self._room.take(outlet.any_footprint, self._held_a[outlet])
+
+    def try_hold(self, outlet: Outlet, limit_a: int) -> bool:
+        booked_a = outlet.booked_a(outlet.standing, limit_a, as_fallback=True)
+        more_a = max(0, booked_a - self._held_a[outlet])
+        fits = self._room.try_take(outlet.any_footprint, more_a)
+        self._held_a[outlet] += more_a * fits
+        return fits
+
+    def hold_what_is_left(self, outlet: Outlet) -> None:
+        wanted_a = outlet.connector.max_a + outlet.control.margin_a - self._held_a[outlet]
+        more_a = min(wanted_a, self._room.most_a(outlet.any_footprint))
+        self._room.take(outlet.any_footprint, max(0, more_a))
 
 
 def _least_a(outlet: Outlet) -> int:
