@@ -43,9 +43,9 @@ def site_view(state: SiteState, strategy: str, now: float) -> SiteView:
         price_per_kwh=final_prices(site, surroundings.market, now, now + 1).at(now),
         cap_kw=supply.cap and supply.cap.limit_kw,
         cap_until_s=supply.cap and supply.cap.until_s,
-        billed_peak_kw=supply.peak and supply.peak.limit_w / 1000,
-        surplus_kw=supply.surplus and supply.surplus.usable_w / 1000,
-        battery_kw=supply.storage and supply.storage.command_w / 1000,
+        billed_peak_kw=supply.peak.limit_w / 1000 if supply.peak else None,
+        surplus_kw=supply.surplus.usable_w / 1000 if supply.surplus else None,
+        battery_kw=supply.storage.command_w / 1000 if supply.storage else None,
         target_kw=surroundings.target_kw.at(now),
     )
 
