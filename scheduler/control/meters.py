@@ -8,7 +8,7 @@ from scheduler.control.other_load import OtherLoad
 from scheduler.control.outlet import Outlet
 from scheduler.control.rotation import Finding, RotationCheck
 from scheduler.energy.supply import Metered
-from scheduler.site.grid import Currents, Grid
+from scheduler.site.grid import Currents, Grid, per_phase
 
 
 class Meters:
@@ -20,8 +20,10 @@ class Meters:
         interval_s, declared_a = grid.site.control.meter_interval_s, grid.other_load()
         for name, meter in grid.site.meters.items():
             behind = [outlet for outlet in outlets if meter.circuit in outlet.connector.circuits]
-            load = OtherLoad(declared_a[meter.circuit], behind, meter.stale_s, interval_s, now)
-            self._loads[name] = load
+            rating_a = per_phase(grid.site.circuits[meter.circuit].limit_a)
+            self._loads[name] = OtherLoad(
+                declared_a[meter.circuit], rating_a, behind, meter.stale_s, interval_s, now
+            )
             self._rotations[name] = RotationCheck(behind, 1.5 * interval_s)
 
     @property

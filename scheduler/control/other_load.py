@@ -6,6 +6,7 @@ with the range that it can be in, and the estimate moves only when that cannot e
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -33,6 +34,7 @@ class OtherLoad:
     """Rises count at once. A fall counts once the chargers have had time to report theirs."""
 
     declared_a: Currents
+    rating_a: Currents
     outlets: list[Outlet]
     stale_s: float
     interval_s: float
@@ -58,6 +60,10 @@ class OtherLoad:
     def see(self, meter_a: Currents, now: float) -> None:
         draw = self._draw_when_read(meter_a, now)
         least_a, most_a = _less(meter_a, draw.most_a), _less(meter_a, draw.least_a)
+        phases = zip(meter_a, self.meter_a, self.rating_a, strict=True)
+        if any(new > max(old + NOISE_A, rating) for new, old, rating in phases):
+            # A new overload: a raise that no reading has shown yet must not make the cut too small.
+            least_a = _less(meter_a, _shown_a(self.outlets, now))
         net_a = min(self.net_a if self.amps else math.inf, sum(meter_a) - sum(draw.least_a))
         self.net_a = max(net_a, sum(meter_a) - sum(draw.most_a))
         before_a = _each(min, self.amps or self.declared_a, _less(meter_a, (0, 0, 0)))
@@ -98,6 +104,20 @@ def draw_of(outlets: Iterable[Outlet], now: float) -> Draw:
                 least_a[phase] += span[0]
                 most_a[phase] += span[1]
     return Draw((least_a[0], least_a[1], least_a[2]), (most_a[0], most_a[1], most_a[2]))
+
+
+def _shown_a(outlets: Iterable[Outlet], now: float) -> Currents:
+    """What the cars last reported, as far as their limits still allow it."""
+    total_a: Currents = (0, 0, 0)
+    for outlet in outlets:
+        read_a = outlet.fresh_currents_a(now) or [None] * len(outlet.connector.terminals)
+        allowed_a = outlet.trust.excess_a or outlet.booked_a(outlet.car_slot, outlet.allowed_a)
+        shown_a = (
+            most_a if amps is None else min(amps, allowed_a)
+            for amps, (_, most_a) in zip(read_a, _ranges_a(outlet, now), strict=False)
+        )
+        total_a = _each(operator.add, total_a, outlet.connector.to_grid(shown_a))
+    return total_a
 
 
 def _ranges_a(outlet: Outlet, now: float) -> list[tuple[float, float]]:

@@ -98,3 +98,14 @@ def test_a_car_that_reports_no_current_is_not_cut_for_its_own_draw():
     rig.building_a = (20, 20, 20)
     rig.run(10)
     assert rig.run(300) <= 40
+
+
+def test_a_raise_that_the_car_has_not_followed_does_not_hide_part_of_a_step():
+    rig = metered()
+    rig.cars["A"].max_a = 30
+    rig.building_a = (8, 8, 8)
+    while rig.limit("A") == 30:
+        rig.run(1)
+    rig.controller.meter_reading("grid", (50, 50, 50), rig.now)
+    rig.step()
+    assert rig.limit("A") == 20
