@@ -66,6 +66,7 @@ async def test_a_step_in_building_load_is_corrected_after_one_reading(tmp_path):
         async with grid_meter(server, park, INTERVAL_S):
             plug(park, "AB")
             await park.until(lambda: is_shared(park, "AB", 34, 36))
+            await asyncio.sleep(INTERVAL_S)  # So that the step is the only thing that changes.
             assert park.judge.seconds_over == 0
 
             park.set_other_load("main", (4, 20, 4))

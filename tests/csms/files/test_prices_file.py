@@ -30,7 +30,7 @@ def hours(text, **wanted):
     [
         PLAIN,
         PLAIN.encode("utf-16"),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         PLAIN.upper().replace("\n", "\r\n\r\n"),
         PLAIN.replace(",", ";").replace(".", ","),
         f"Preise für März, netto\n\n{PLAIN}".encode("cp1252"),

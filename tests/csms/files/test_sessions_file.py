@@ -92,7 +92,7 @@ EXPORTS = {
 
 @pytest.mark.parametrize("name", EXPORTS)
 def test_exports_are_recognised_by_their_headers(read, name):
-    visits = read(gzip.compress(EXPORTS[name].encode("cp1252"))).visits
+    visits = read(gzip.compress(EXPORTS[name].encode("cp1252"), mtime=0)).visits
     assert visits == [Visit(1, ARRIVAL_S, DEPARTURE_S, 7.125, "S1")]
 
 

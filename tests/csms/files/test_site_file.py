@@ -39,7 +39,9 @@ def write(folder, content, name="office.toml"):
 
 def test_the_id_defaults_to_the_stem(tmp_path):
     assert load_site(write(tmp_path, SITE)).id == "office"
-    assert load_site(write(tmp_path, gzip.compress(SITE.encode()), "a.b.toml.gz")).id == "a.b"
+    assert (
+        load_site(write(tmp_path, gzip.compress(SITE.encode(), mtime=0), "a.b.toml.gz")).id == "a.b"
+    )
     assert load_site(write(tmp_path, f'id = "hq"\n{SITE}')).id == "hq"
 
 

@@ -44,8 +44,8 @@ def test_one_stray_byte_does_not_garble_the_rest():
     ("data", "cause"),
     [
         (b"x" * 1001, "larger than the limit"),
-        (gzip.compress(b"x" * 100_000), "larger than the limit"),
-        (gzip.compress(WORDS.encode())[:-9], "damaged or cut short"),
+        (gzip.compress(b"x" * 100_000, mtime=0), "larger than the limit"),
+        (gzip.compress(WORDS.encode(), mtime=0)[:-9], "damaged or cut short"),
         (b"PK\x03\x04workbook", "workbook"),
         (b"first line\nsecond\x00 line\n", "line 2: has a zero byte"),
         (WORDS.encode("utf-16")[:-1], "not valid UTF-16"),
