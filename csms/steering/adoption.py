@@ -61,8 +61,7 @@ class _Sweep:
         else:
             yield from self._clear_levels(DEFAULT)
             yield from self._clear_session_profiles()
-            for level in sorted(self._levels):
-                yield from self._clear(DEFAULT, connectorId=0, stackLevel=level)
+            yield from self._clear(DEFAULT, connectorId=0)
             yield from self._put_ours_back()
             yield from self._clear(MAX)
         yield from self._put_ours_back()
