@@ -38,8 +38,10 @@ def set_charging_profile(
     """The profile never expires, and every rounding in it is towards less current."""
     purpose, schedule = purpose_of(limit, shape), limit.schedule
     kind = shape.kind or _natural_kind(purpose, schedule)
-    # Without leases, nothing is lost by starting so early that a wrong clock cannot matter.
-    backdated_s = math.floor(now - BACKDATE_S if shape.kind is None else long_ago_s)
+    # On a slow clock a profile has not begun. A session's own then leaves the car to the default,
+    # but any other leaves it unlimited, and so starts too early for a clock to matter.
+    has_default_below = purpose == TX and shape.kind is None
+    backdated_s = math.floor(now - BACKDATE_S if has_default_below else long_ago_s)
     start_s = backdated_s if kind == "Absolute" else 0
     periods = [
         {"startPeriod": offset_s, **_rate(amps, limit, connector, shape)}

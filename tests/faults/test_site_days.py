@@ -43,3 +43,8 @@ def test_a_seed_gives_the_same_day_whether_or_not_its_timeline_is_kept():
     assert (plain.timeline, plain.seconds_over) == ([], told.seconds_over)
     assert told.timeline == again.timeline
     assert any("TxDefaultProfile" in line for line in told.timeline)
+
+
+@pytest.mark.parametrize("seed", [1870, 4859, 6020])
+def test_an_offer_limits_a_charger_whose_slow_clock_is_not_known_yet(seed):
+    assert play(random_scenario(seed), SiteSteering).overload is None
