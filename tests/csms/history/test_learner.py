@@ -69,6 +69,10 @@ async def test_a_session_teaches_its_stay_and_its_car_and_erasing_unteaches(tmp_
         charger = await plug_in(server, "A", tag="anna")
         id = charger.transaction
         await until_field(server, f"/sessions/{id}", "limit_a", lambda amps: amps and amps > 20)
+        # The clock may jump only once the driver is known and no limit is on its way.
+        (outlet,) = server.parts.fleet.sites["test"].runner.controller._state.outlets.values()
+        await eventually(lambda: outlet.car.driver.tag and outlet.standing.confirmed.then_a)
+        await eventually(lambda: not (outlet.session.in_flight or outlet.standing.in_flight))
         for minute in range(1, 7):
             clock.now += 60
             await charger.meter(id, sample(20 + minute, "SoC"), wh=60 * minute, amps=(16, 0, 0))
