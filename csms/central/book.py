@@ -1,6 +1,7 @@
 """One charger's book of sessions: each is recorded once, whatever the order, ids and repeats."""
 
 import asyncio
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -45,7 +46,10 @@ class Book:
         self.open: dict[int | None, Session] = {}
         """By connector."""
         self.lock = asyncio.Lock()
+        self._latest_start_s = -math.inf
+        """No stored session started later, so a later start is no repeat."""
         for session in resumed:
+            self._latest_start_s = max(self._latest_start_s, session.started_s)
             if Flag.NO_START not in session.flags:
                 self._remember(session)
 
@@ -72,6 +76,8 @@ class Book:
             return session
         if start.timestamp is None or not is_credible(start.timestamp, now):
             return None
+        if start.timestamp > self._latest_start_s:
+            return None
         await self._journal.flush()
         for found in await self._database.read(
             stored.sessions_started_at, charger, start.timestamp
@@ -85,7 +91,7 @@ class Book:
         session.started_s = _time_for(session, session.start_stamp_s, now)
         if session.meter_start_wh is None:
             session.flag(Flag.NO_METER_START)
-        session.id = await self._database.write(stored.insert_session, session)
+        session.id = await self._insert(session)
         session.transaction_id = session.id
         self._remember(session)
 
@@ -187,7 +193,12 @@ class Book:
         session.started_s = _time_for(session, begin.timestamp if begin else stop.timestamp, now)
         session.meter_start_wh = begin.energy_wh if begin else None
         _enter_stop(session, stop, now)
-        session.id = await self._database.write(stored.insert_session, session)
+        session.id = await self._insert(session)
+
+    async def _insert(self, session: Session) -> int:
+        # Noted first, since a write that fails may still arrive.
+        self._latest_start_s = max(self._latest_start_s, session.started_s)
+        return await self._database.write_together(stored.insert_sessions, session)
 
     def _remember(self, session: Session) -> Session:
         self._entries[session.id] = Entry(session, PowerCheck())

@@ -20,7 +20,7 @@ from csms.store.facts import load_facts
 from csms.store.journal import Journal
 from csms.store.ledger import load_ledger
 from csms.store.sessions import Session, SessionFilter, list_sessions, sessions_to_resume
-from csms.store.tags import Tag, find_tag
+from csms.store.tags import Tag, find_each_tag
 from scheduler.errors import InputError
 from scheduler.site.model import Site
 
@@ -132,8 +132,9 @@ class Fleet:
 
 def _resume(db: sa.Connection, chargers: list[str]) -> Resumed:
     resumed: Resumed = {}
-    for session in sessions_to_resume(db, chargers):
-        tag = find_tag(db, session.tag) if session.active and session.tag else None
+    sessions = sessions_to_resume(db, chargers)
+    tags = find_each_tag(db, [(s.active and s.tag) or "" for s in sessions])
+    for session, tag in zip(sessions, tags, strict=True):
         resumed.setdefault(session.charger, []).append((session, tag))
     return resumed
 

@@ -12,7 +12,7 @@ from csms.events.bus import EventBus, EventType
 from csms.steering.messages import LimitChange
 from csms.steering.runner import SiteRunner
 from csms.store.database import Database
-from csms.store.ledger import save_ledger
+from csms.store.ledger import save_ledgers
 from csms.store.sessions import Session
 from scheduler.control.messages import Alert, Driver, Needs
 from scheduler.site.model import Site
@@ -61,11 +61,7 @@ class LiveSite:
         self._clock = clock
         self._alerts: dict[tuple[str, str], Alert] = {}
         self.runner = SiteRunner(
-            site,
-            saved=saved or None,
-            save=lambda entries: database.write(save_ledger, site.id, entries),
-            notify=self._announce,
-            clock=clock,
+            site, saved=saved or None, save=self._save, notify=self._announce, clock=clock
         )
 
     def reload(self, site: Site) -> None:
@@ -75,7 +71,7 @@ class LiveSite:
 
     async def save(self) -> None:
         """Store all that steering knows, without waiting for its next raise."""
-        await self._database.write(save_ledger, self.site.id, self.runner.steering.snapshot())
+        await self._save(self.runner.steering.snapshot())
 
     def publish(self, type: EventType, details: Mapping[str, Any]) -> None:
         self.bus.publish(type, self.site.id, details)
@@ -110,6 +106,9 @@ class LiveSite:
                 load = {"charging_kw": view.charging_kw, "circuits": view.circuits}
                 if load != published:
                     self.publish("load", published := load)
+
+    async def _save(self, entries: Mapping[str, Any]) -> None:
+        await self._database.write_together(save_ledgers, (self.site.id, entries))
 
     def _announce(self, news: Alert | LimitChange) -> None:
         if isinstance(news, LimitChange):

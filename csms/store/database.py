@@ -4,18 +4,25 @@ import asyncio
 import math
 import sqlite3
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
+from csms.store.bulk import upsert as upsert
 from csms.store.migrate import migrate
+from csms.store.together import Together
 from scheduler.errors import FusewiseError, InputError
 
 P = ParamSpec("P")
 T = TypeVar("T")
+Item = TypeVar("Item")
+ForEach = Callable[[sa.Connection, list[Item]], Sequence[T]]
+
+OLDEST_SQLITE = (3, 33)
+"""The first with UPDATE FROM."""
 
 LOCK_WAIT_S = 2
 """How long a write waits for another program's lock on an SQLite file."""
@@ -59,6 +66,7 @@ class Database:
         self._claim: sa.Connection | None = None
         self._writer = ThreadPoolExecutor(1, "store-write")
         self._readers = ThreadPoolExecutor(2, "store-read")
+        self._together: dict[object, Together[Any, Any]] = {}
         self.fault: str | None = None
         """Why writes began to fail, or `None` if the last one worked."""
 
@@ -119,6 +127,22 @@ class Database:
         self.fault = None
         return result
 
+    async def read_together(self, query: ForEach[Item, T], item: Item) -> T:
+        """For what a whole fleet may ask at once. `query` is given all the items that wait."""
+        return await self._join(self.read, query, item)
+
+    async def write_together(self, change: ForEach[Item, T], item: Item) -> T:
+        """Likewise, in one transaction."""
+        return await self._join(self.write, change, item)
+
+    async def _join(
+        self, run: Callable[..., Awaitable[Sequence[T]]], work: ForEach[Item, T], item: Item
+    ) -> T:
+        if work not in self._together:
+            self._together[work] = Together(partial(run, work))
+        together: Together[Item, T] = self._together[work]
+        return await together.ask(item)
+
     async def _run(
         self, threads: ThreadPoolExecutor, work: Callable[[sa.Connection], T], timeout_s: float
     ) -> T:
@@ -157,13 +181,6 @@ class Database:
         self._engine.dispose()
 
 
-def upsert(db: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Insert whole rows, replacing those whose primary key is taken."""
-    insert = sqlite.insert(table) if db.dialect.name == "sqlite" else postgresql.insert(table)
-    values = {column.name: column for column in insert.excluded if not column.primary_key}
-    db.execute(insert.on_conflict_do_update(index_elements=table.primary_key, set_=values), rows)
-
-
 def create_engine(text: str) -> sa.Engine:
     """Raises `InputError`."""
     try:
@@ -179,6 +196,10 @@ def create_engine(text: str) -> sa.Engine:
         raise InputError(f"the database must be SQLite or PostgreSQL, not {backend}")
     if backend == "sqlite" and url.database in (None, "", ":memory:"):
         raise InputError("an SQLite database needs a file, or records would not outlast a restart")
+    if backend == "sqlite" and sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        raise InputError(
+            f"this Python has SQLite {sqlite3.sqlite_version}. Use one with 3.33 or later."
+        )
     try:
         if backend == "postgresql":
             engine = sa.create_engine(url, pool_pre_ping=True, connect_args=_NOTICE_A_DEAD_LINK)

@@ -5,7 +5,7 @@ import secrets
 
 import sqlalchemy as sa
 
-from csms.store.database import upsert
+from csms.store.bulk import upsert
 from csms.store.tables import driver_links
 from csms.store.tags import Tag, find_tag, tag_key
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import sqlalchemy as sa
 
-from csms.store.database import upsert
+from csms.store.bulk import upsert
 from csms.store.tables import charger_facts
 
 
@@ -19,5 +19,4 @@ def load_facts(db: sa.Connection, chargers: list[str]) -> dict[str, dict[str, st
 def save_facts(db: sa.Connection, facts: Mapping[tuple[str, str], str]) -> None:
     """`facts` is keyed by charger and topic."""
     rows = [{"charger": key[0], "topic": key[1], "value": value} for key, value in facts.items()]
-    if rows:
-        upsert(db, charger_facts, rows)
+    upsert(db, charger_facts, rows)

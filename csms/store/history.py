@@ -6,7 +6,7 @@ from dataclasses import replace
 import sqlalchemy as sa
 from pydantic import ValidationError
 
-from csms.store.database import upsert
+from csms.store.bulk import upsert
 from csms.store.tables import known_cars, readings, stays, tags
 from csms.store.tags import find_tag, tag_key
 from scheduler.control.messages import Driver

@@ -21,7 +21,7 @@ MOST_READINGS = 100_000
 class _Batch:
     readings: list[StoredReading]
     energies_wh: dict[int, float | None]
-    changes: list[dict[str, Any]]
+    changes: list[tuple[Any, ...]]
     facts: dict[tuple[str, str], str]
     stored: bool = False
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from csms.store.database import upsert
+from csms.store.bulk import upsert
 from csms.store.tables import ledger
 
 # These use `json` because orjson would turn an infinite time into null.
@@ -17,7 +17,12 @@ def load_ledger(db: sa.Connection, site: str) -> dict[str, Any]:
     return {key: json.loads(value) for key, value in rows}
 
 
-def save_ledger(db: sa.Connection, site: str, entries: Mapping[str, Any]) -> None:
-    rows = [{"site": site, "key": key, "value": json.dumps(entries[key])} for key in entries]
-    if rows:
-        upsert(db, ledger, rows)
+def save_ledgers(db: sa.Connection, changes: list[tuple[str, Mapping[str, Any]]]) -> list[None]:
+    """Each change is a site's id and some of its entries."""
+    rows = [
+        {"site": site, "key": key, "value": json.dumps(value)}
+        for site, entries in changes
+        for key, value in entries.items()
+    ]
+    upsert(db, ledger, rows)
+    return [None] * len(changes)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from csms.store.database import upsert
+from csms.store.bulk import upsert
 from csms.store.tables import loads
 
 KEPT_S = 35 * 86_400

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, Self
 
 import sqlalchemy as sa
 
-from csms.store.database import Database, upsert
+from csms.store.bulk import upsert
+from csms.store.database import Database
 from csms.store.tables import passwords
 
 MOST_OFFERS = 16

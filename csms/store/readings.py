@@ -1,15 +1,12 @@
 """Meter readings, one row for each moment that a charger sampled."""
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from csms.store import bulk
 from csms.store.tables import readings
-
-_ROWS_A_STATEMENT = (256, 64, 16, 4, 1)
-"""Only a few sizes, so that the driver keeps each statement prepared."""
 
 
 class StoredReading(NamedTuple):
@@ -34,19 +31,7 @@ class StoredReading(NamedTuple):
 
 
 def insert_readings(db: sa.Connection, rows: Sequence[StoredReading]) -> None:
-    """The busiest statement, so it goes straight to the driver, many rows at a time.
-
-    A thread that writes row by row must win the interpreter back from the event loop after each.
-    """
-    mark = "?" if db.dialect.paramstyle == "qmark" else "%s"
-    head = f"INSERT INTO {readings.name} ({', '.join(StoredReading._fields)}) VALUES "
-    marks = f"({', '.join([mark] * len(StoredReading._fields))})"
-    done = 0
-    for size in _ROWS_A_STATEMENT:
-        while len(rows) - done >= size:
-            values = tuple(chain.from_iterable(rows[done : done + size]))
-            db.exec_driver_sql(head + ", ".join([marks] * size), values)
-            done += size
+    bulk.insert(db, readings, StoredReading._fields, rows)
 
 
 def list_readings(

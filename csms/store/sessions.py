@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from csms.store import bulk
 from csms.store.tables import counters, sessions
 from csms.store.tags import tag_key
 from scheduler.errors import FusewiseError
@@ -38,7 +39,7 @@ class Session:
     """A `stamp` is the charger's own word for a time, and `received` is by our clock."""
 
     id: int = 0
-    """Given by `insert_session`."""
+    """Given by `insert_sessions`."""
     transaction_id: int | None = None
     """The same as `id`, unless the charger stopped a transaction that it never started here."""
     site: str
@@ -97,39 +98,45 @@ class SessionFilter:
 _FIELDS = tuple(field.name for field in fields(Session))
 _SELECT = sa.select(*(sessions.c[name] for name in _FIELDS))
 _CHANGING = _FIELDS[_FIELDS.index("meter_start_wh") :]
-_UPDATE = sessions.update().where(sessions.c.id == sa.bindparam("session"))
-_UPDATE_ENERGY = _UPDATE.values(energy_wh=sa.bindparam("wh"))
+_NEWEST_FIRST = sessions.c.started_s.desc(), sessions.c.id.desc()
+_RESUMED = 4
+"""A charger's latest sessions, which may yet get a stop."""
+
+
+def insert_sessions(db: sa.Connection, news: list[Session]) -> range:
+    """Store new sessions under ids that were never used, and return those ids."""
+    is_ours = counters.c.name == "session"
+    # Two statements, since RETURNING needs a newer SQLite than some Linux systems have.
+    db.execute(counters.update().where(is_ours).values(value=counters.c.value + len(news)))
+    last: int = db.execute(sa.select(counters.c.value).where(is_ours)).scalar_one()
+    if last > LAST_ID:
+        raise FusewiseError("this database has used up its transaction ids")
+    ids, rows = range(last - len(news) + 1, last + 1), []
+    for id, session in zip(ids, news, strict=True):
+        row = _row(session, _FIELDS) | {"id": id, "tag_key": session.tag and tag_key(session.tag)}
+        if session.start_received_s is not None:
+            row["transaction_id"] = id
+        rows.append(list(row.values()))
+    bulk.insert(db, sessions, (*_FIELDS, "tag_key"), rows)
+    return ids
 
 
 def insert_session(db: sa.Connection, session: Session) -> int:
-    """Store a new session under an id that was never used, and return that id."""
-    is_ours = counters.c.name == "session"
-    # Two statements, since RETURNING needs a newer SQLite than some Linux systems have.
-    db.execute(counters.update().where(is_ours).values(value=counters.c.value + 1))
-    id: int = db.execute(sa.select(counters.c.value).where(is_ours)).scalar_one()
-    if id > LAST_ID:
-        raise FusewiseError("this database has used up its transaction ids")
-    row = _row(session, _FIELDS) | {"id": id, "tag_key": session.tag and tag_key(session.tag)}
-    if session.start_received_s is not None:
-        row["transaction_id"] = id
-    db.execute(sessions.insert(), row)
-    return id
+    return insert_sessions(db, [session])[0]
 
 
-def changes_of(session: Session) -> dict[str, Any]:
+def changes_of(session: Session) -> tuple[Any, ...]:
     """A copy of all that can change in a stored session, for `update_sessions`."""
-    return _row(session, _CHANGING) | {"session": session.id}
+    return session.id, *_row(session, _CHANGING).values()
 
 
-def update_sessions(db: sa.Connection, changes: Sequence[dict[str, Any]]) -> None:
-    if changes:
-        db.execute(_UPDATE, changes)
+def update_sessions(db: sa.Connection, changes: bulk.Rows) -> None:
+    bulk.update(db, sessions, _CHANGING, changes)
 
 
 def update_energies(db: sa.Connection, energies_wh: dict[int, float | None]) -> None:
     """The cheap update for a running session: it touches no index."""
-    if energies_wh:
-        db.execute(_UPDATE_ENERGY, [{"session": id, "wh": wh} for id, wh in energies_wh.items()])
+    bulk.update(db, sessions, ["energy_wh"], list(energies_wh.items()))
 
 
 def find_session(db: sa.Connection, id: int) -> Session | None:
@@ -152,8 +159,10 @@ def sessions_of_transaction(
 def sessions_to_resume(db: sa.Connection, chargers: Sequence[str]) -> list[Session]:
     """The chargers' open sessions and their latest, which may yet get a stop. Oldest first."""
     found = _select(db, _SELECT.where(sessions.c.stopped_s.is_(None)))
+    latest = _SELECT.where(sessions.c.charger == sa.bindparam("charger"))
+    latest = latest.order_by(*_NEWEST_FIRST).limit(_RESUMED)
     for charger in chargers:
-        found += list_sessions(db, SessionFilter(charger=charger), None, limit=4)
+        found += _select(db, latest, charger=charger)
     wanted = set(chargers)
     by_id = {session.id: session for session in found if session.charger in wanted}
     return [by_id[id] for id in sorted(by_id)]
@@ -171,7 +180,7 @@ def list_query(where: SessionFilter, after: tuple[float, int] | None) -> sa.Sele
     # Open and flagged sessions are few, and a tag or charger has fewer than its site. Wrapping
     # a column hides its index from a planner that has no statistics to tell it so.
     few = where.active or where.flagged
-    query = _SELECT.order_by(column.started_s.desc(), column.id.desc())
+    query = _SELECT.order_by(*_NEWEST_FIRST)
     for text, value, hide_index in (
         (column.tag_key, None if where.tag is None else tag_key(where.tag), few),
         (column.charger, where.charger, few),
@@ -199,8 +208,8 @@ def _row(session: Session, names: Sequence[str]) -> dict[str, Any]:
     return row | {"flags": " ".join(sorted(session.flags)) or None}
 
 
-def _select(db: sa.Connection, query: sa.Select[Any]) -> list[Session]:
-    rows = [row._asdict() for row in db.execute(query)]
+def _select(db: sa.Connection, query: sa.Select[Any], **values: object) -> list[Session]:
+    rows = [dict(zip(_FIELDS, row, strict=True)) for row in db.execute(query, values)]
     for row in rows:
         row["flags"] = frozenset(map(Flag, (row["flags"] or "").split()))
     return [Session(**row) for row in rows]

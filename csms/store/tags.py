@@ -7,7 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from csms.store.database import upsert
+from csms.store.bulk import upsert
 from csms.store.tables import driver_links, tags
 
 LONGEST_TAG = 255
@@ -60,6 +60,11 @@ def find_tags(db: sa.Connection, wanted: Iterable[str]) -> dict[str, Tag]:
     return found
 
 
+def find_each_tag(db: sa.Connection, wanted: list[str]) -> list[Tag | None]:
+    found = find_tags(db, set(wanted))
+    return [found.get(tag_key(tag)) for tag in wanted]
+
+
 def list_tags(
     db: sa.Connection, after: str | None, limit: int, search: str | None = None
 ) -> list[Tag]:
@@ -83,8 +88,7 @@ def merge_tags(db: sa.Connection, listed: Mapping[str, Mapping[str, Any]]) -> tu
         merged = replace(known.get(key) or Tag(tag), **given)
         if merged != known.get(key):
             news.append({"key": key} | {name: getattr(merged, name) for name in _FIELDS})
-    if news:
-        upsert(db, tags, news)
+    upsert(db, tags, news)
     added = len(listed) - len(known)
     return added, len(news) - added
 

@@ -15,7 +15,7 @@ from csms.ocpp.values import Payload
 from csms.store.database import Database, StoreError
 from csms.store.journal import Journal
 from csms.store.sessions import Flag, Session
-from csms.store.tags import Tag, find_tag, tag_key
+from csms.store.tags import Tag, find_each_tag, tag_key
 from scheduler.control.messages import Presence
 
 log = logging.getLogger(__name__)
@@ -72,7 +72,8 @@ class Transactions:
         if not id_tag:
             return None
         is_own = tag_key(id_tag) == tag_key(charger.auto_start_tag or "") != ""
-        return await self._database.read(find_tag, id_tag) or (Tag(id_tag) if is_own else None)
+        listed = await self._database.read_together(find_each_tag, id_tag)
+        return listed or (Tag(id_tag) if is_own else None)
 
     async def _record_start(
         self, charger: Charger, number: int, message: StartTransaction, tag: Tag | None, now: float
