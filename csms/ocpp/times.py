@@ -4,6 +4,7 @@ import re
 import time
 from datetime import UTC, datetime, timedelta, timezone
 from email.utils import parsedate_to_datetime
+from functools import lru_cache
 
 from csms.ocpp.values import as_text
 
@@ -22,6 +23,7 @@ _COMPACT = re.compile(r"(\d{8})T?(\d{6}.*)", re.ASCII)
 _EPOCH_NUMBER = re.compile(r"(\d{10}|\d{13})(\.\d+)?", re.ASCII)
 
 
+@lru_cache(maxsize=4)
 def format_time(epoch_s: float) -> str:
     """UTC in whole seconds with `Z`. MicroOcpp ignores offsets, and others refuse fractions."""
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(epoch_s))

@@ -27,7 +27,8 @@ def fold(name: object) -> str:
     """Reduce a name to what its spellings share: `" Sample.Periodic"` to `"sampleperiodic"`."""
     if not isinstance(name, str):
         return ""
-    return _NOT_ALPHANUMERIC.sub("", name[:MAX_TEXT_CHARS]).lower()
+    name = name[:MAX_TEXT_CHARS]
+    return (name if name.isalnum() else _NOT_ALPHANUMERIC.sub("", name)).lower()
 
 
 def fold_keys(value: object) -> Payload:

@@ -1,7 +1,6 @@
 """Delivers one limit, and learns from how it is received."""
 
 from csms.steering.link import Link
-from csms.steering.messages import LimitChange
 from csms.steering.profiles import profile_id, purpose_of, set_charging_profile, wording_of
 from csms.steering.scripts import Request, Script, status_of
 from csms.steering.shapes import DEFAULT, TX, Purpose
@@ -42,14 +41,10 @@ def deliver(link: Link, limit: SetLimit, booked_for: Abilities | None) -> Script
     return Outcome.ACCEPTED
 
 
-def change_of(link: Link, limit: SetLimit) -> LimitChange | None:
-    """What an accepted limit means to the car that is there, if anything."""
+def session_under(link: Link, limit: SetLimit) -> str | None:
+    """The session that an accepted limit governs, if any."""
     session = link.controller.session(limit.connector)
-    governs = limit.session == session or link.dialect.shape.purpose != TX
-    if session is None or not governs:
-        return None
-    reason = link.controller.reason(limit.connector)
-    return LimitChange(*limit.connector, session, limit.schedule.first_a, reason)
+    return session if limit.session == session or link.dialect.shape.purpose != TX else None
 
 
 def clear_own(link: Link, purpose: Purpose, number: int) -> Script[bool]:

@@ -5,7 +5,7 @@ from bisect import insort
 from typing import Any
 
 from csms.steering.adoption import adopt
-from csms.steering.delivery import change_of, deliver
+from csms.steering.delivery import deliver, session_under
 from csms.steering.link import Link
 from csms.steering.messages import Call, Failure, LimitChange, Payload
 from csms.steering.pins import Pins
@@ -200,13 +200,14 @@ class Line:
             self._start_once(Rank.CLIMBING, climb_back_later(link))
         if outcome == Outcome.ACCEPTED:
             self.restarts.limit_accepted(limit)
-            if (change := change_of(link, limit)) is not None:
-                self._note(limit.connector, change)
+            if (session := session_under(link, limit)) is not None:
+                self._note(limit.connector, session, limit.schedule.first_a)
 
-    def _note(self, connector: ConnectorId, change: LimitChange) -> None:
-        if self._confirmed.get(connector) != (change.session, change.limit_a):
-            self._confirmed[connector] = (change.session, change.limit_a)
-            self.link.changes[connector] = change
+    def _note(self, connector: ConnectorId, session: str, limit_a: float) -> None:
+        if self._confirmed.get(connector) != (session, limit_a):
+            self._confirmed[connector] = (session, limit_a)
+            reason = self.link.controller.reason(connector)
+            self.link.changes[connector] = LimitChange(*connector, session, limit_a, reason)
 
 
 def _ask_for_heartbeat() -> Script[None]:

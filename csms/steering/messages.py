@@ -1,7 +1,7 @@
 """What steering asks its caller to do, and what it reports."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 Payload = dict[str, Any]
 
@@ -9,8 +9,7 @@ Failure = Literal["error", "timeout", "unsent"]
 """A CALLERROR; no clear answer, as when the socket closes; or the call never left the server."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Call:
+class Call(NamedTuple):
     """Send this to a charger, and report to `SiteSteering.replied` or `.failed` exactly once."""
 
     charger: str

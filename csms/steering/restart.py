@@ -8,6 +8,7 @@ from csms.ocpp.values import fold
 from csms.steering.link import Link
 from csms.steering.presence import presence_of
 from csms.steering.scripts import Request, Script
+from csms.steering.shapes import TX
 from scheduler.control.messages import Presence, SetLimit
 from scheduler.site.grid import ConnectorId
 
@@ -116,5 +117,5 @@ class Restarts:
 
     def _governs_car(self, limit: SetLimit) -> bool:
         session = self._link.controller.session(limit.connector)
-        inherits = not self._link.dialect.abilities.per_session
+        inherits = self._link.dialect.shape.purpose != TX
         return session is not None and (limit.session == session or inherits)

@@ -19,10 +19,10 @@ def admission(
 ) -> Admission | None:
     """In each window, the schedule must be a cut or fit beside all the other bookings."""
     new, olds = outlet.reach_of([schedule], now), replaced(outlet, slot, now)
-    is_near_cut = new.near_a <= outlet.lowest_a or all(
+    is_near_cut = new.near_a <= outlet.link.lowest_a or all(
         _is_no_higher(schedule, new, old, now) for old in olds
     )
-    is_far_cut = new.far_a <= max(outlet.lowest_a, min(old.then_a for old in olds))
+    is_far_cut = new.far_a <= max(outlet.link.lowest_a, min(old.then_a for old in olds))
     if is_near_cut and is_far_cut:
         return Admission.CUT
     connector, footprint = outlet.connector.id, outlet.footprint(slot)
@@ -53,8 +53,8 @@ def _evident_a(outlet: Outlet, now: float) -> int:
     """A limit that we never set is at least what the car draws."""
     if currents_a := outlet.fresh_currents_a(now):
         draw_a = round(max(amps or 0 for amps in currents_a))
-        return max(draw_a, outlet.min_a) if draw_a else 0
-    return outlet.min_a if outlet.presence is Presence.CHARGING else 0
+        return max(draw_a, outlet.link.min_a) if draw_a else 0
+    return outlet.link.min_a if outlet.presence is Presence.CHARGING else 0
 
 
 def lowest_level_a(schedule: Schedule, now: float) -> float:

@@ -45,19 +45,15 @@ def power_capacity(allowed_w: float, outlets: Collection[Outlet]) -> float:
         if (car := outlet.car) is None or not car.wants_energy:
             continue
         watts_per_amp = outlet.connector.volts * len(outlet.connector.terminals)
-        if car.has_charged or car.expectation.terminals or allowed_w < outlet.min_a * watts_per_amp:
+        if (
+            car.has_charged
+            or car.expectation.terminals
+            or allowed_w < outlet.link.min_a * watts_per_amp
+        ):
             return allowed_w
-        most_w = max(most_w, (outlet.min_a + outlet.control.margin_a) * watts_per_amp)
+        most_w = max(most_w, (outlet.link.min_a + outlet.control.margin_a) * watts_per_amp)
     is_alike = len({len(outlet.connector.terminals) for outlet in outlets if outlet.car}) <= 1
     return most_w if is_alike else allowed_w
-
-
-def standing_a(outlet: Outlet) -> float:
-    """What a steerable connector holds on to even with no car: a pin, a floor or its release."""
-    if outlet.standing.pinned_a is not None:
-        return outlet.booked_a(outlet.standing, outlet.any_reach.near_a, as_fallback=True)
-    floor_a = max(outlet.lowest_a, outlet.share_a * outlet.link.is_released)
-    return floor_a and outlet.booked_a(outlet.standing, floor_a, as_fallback=True)
 
 
 def far_footprint(footprint: Footprint, grid: Grid) -> Footprint:

@@ -1,21 +1,27 @@
 """One round of allocation: from the outlets' state to a target for each car."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Collection
 from functools import partial
+from itertools import chain, repeat
 
 from scheduler.control.allocator import Claim, Shares, allocate
-from scheduler.control.capacity import far_footprint, standing_a, take
+from scheduler.control.capacity import far_footprint, take
 from scheduler.control.car import Car, Planned
 from scheduler.control.ledger import Ledger
 from scheduler.control.outlet import Outlet
 from scheduler.control.steadiness import steady
 from scheduler.control.turns import Rank, place
 from scheduler.site.grid import Grid
+from scheduler.site.model import MIN_CURRENT_A
 from scheduler.site.room import Room
 
 WAKING_A = 8
 """Some cars take nothing at a lower limit."""
+_TIERS = {rank: rank.tier for rank in Rank}
+_NOTHING = Claim((), MIN_CURRENT_A, MIN_CURRENT_A, MIN_CURRENT_A)
+"""The outcome for a car whose rank gets no current."""
 
 
 class Round:
@@ -35,6 +41,8 @@ class Round:
         is_starting_up: bool = False,
     ) -> None:
         self._grid, self._uses_leases, self._now = grid, uses_leases, now
+        self._margin_a = grid.site.control.margin_a
+        self._is_overbooked = grid.site.control.overbooking > 1
         self.room = Room([*ledger.near.capacity, *ledger.far.capacity])
         self.steered: list[tuple[Outlet, Car]] = []
         self._targets: list[tuple[Outlet, Car, int | None]] = []
@@ -43,7 +51,7 @@ class Round:
         for outlet in outlets:
             if outlet.is_reserved:
                 self._reserve(outlet, ledger, is_starting_up)
-            else:
+            elif outlet.car or outlet.standing_a:
                 self._admit(outlet)
         if not all(uses_leases(outlet) for outlet, _ in self.steered):
             for outlet in outlets:
@@ -61,26 +69,28 @@ class Round:
         entries = []
         for outlet, car in self.steered:
             car.planned = planned(outlet, car)
-            can_pause = car.traits.can_pause and not outlet.lowest_a
-            where = place(car, can_pause, self._now, control.turn_s)
-            entries.append((where, outlet, car, self._claim(outlet, car, where.rank)))
+            can_pause = car.traits.can_pause and not outlet.link.lowest_a
+            entries.append((place(car, can_pause, self._now, control.turn_s), outlet, car))
         entries.sort(key=lambda entry: entry[0][:2])
-        claims = [claim for where, _, _, claim in entries if where.rank < Rank.BIDES_TIME]
+        served = bisect_left(entries, Rank.BIDES_TIME, key=lambda entry: entry[0].rank)
+        claims = [self._claim(outlet, car, where.rank) for where, outlet, car in entries[:served]]
 
         draw_room = None
-        if control.overbooking > 1:
+        if self._is_overbooked:
             draw_room = Room([*self.drawable(), *(math.inf for _ in bounds)])
         shares = Shares(self.room, draw_room)
         allocate(claims, shares)
         steady(claims, shares, [bound.rating for bound in bounds] * 2)
 
         someone_waits = not all(claim.limit_a for claim in claims)
-        for where, outlet, car, claim in entries:
-            if someone_waits or where.rank >= Rank.FELL_IDLE:
-                self.next_s = min(self.next_s, where.until_s)
+        for (where, outlet, car), claim in zip(
+            entries, chain(claims, repeat(_NOTHING)), strict=False
+        ):
+            if where.until_s < self.next_s and (someone_waits or where.rank >= Rank.FELL_IDLE):
+                self.next_s = where.until_s
             car.blocker = None if claim.blocker is None else claim.blocker % len(bounds)
             car.slack_a = claim.slack_a
-            car.was_held_back |= claim.limit_a < claim.useful_a or where.rank is Rank.BIDES_TIME
+            car.was_held_back |= claim.limit_a < claim.useful_a
             self._set_target(outlet, car, claim.limit_a)
 
     def apply(self) -> list[Outlet]:
@@ -102,14 +112,14 @@ class Round:
         if self._now < outlet.steered_from_s:
             self._set_target(outlet, car, _parting_a(outlet))
         elif outlet.trust.is_lost or not link.is_adopted:
-            self._set_target(outlet, car, max(outlet.min_a, car.traits.min_a))
+            self._set_target(outlet, car, max(outlet.link.min_a, car.traits.min_a))
         else:
             # What it was promised has gone to others, so it may keep only what it has.
             promised_a = car.limit_a if car.target_a is None else car.target_a
             self._set_target(outlet, car, min(promised_a, car.limit_a))
 
     def _admit(self, outlet: Outlet) -> None:
-        if held_a := standing_a(outlet):
+        if held_a := outlet.standing_a:
             self.room.take(outlet.any_footprint, held_a)
         if (car := outlet.car) is None:
             return
@@ -120,7 +130,7 @@ class Round:
             self._set_target(outlet, car, _parting_a(outlet))
 
     def _reserve_fallback(self, outlet: Outlet) -> None:
-        far_a = standing_a(outlet)
+        far_a = outlet.standing_a
         if outlet.fallback_a and self._uses_leases(outlet):
             fallback_a = outlet.booked_a(outlet.standing, outlet.fallback_a, as_fallback=True)
             far_a = max(far_a, fallback_a)
@@ -128,66 +138,67 @@ class Round:
             self.room.take(far_footprint(outlet.any_footprint, self._grid), far_a)
 
     def _claim(self, outlet: Outlet, car: Car, rank: Rank) -> Claim:
-        slot, expectation = outlet.car_slot, car.expectation
-        footprint, is_own = outlet.footprint(slot), slot is outlet.session
-        is_leased = self._uses_leases(outlet)
+        slot, link, planned = outlet.car_slot, outlet.link, car.planned
+        footprint, is_leased = outlet.footprint(slot), self._uses_leases(outlet)
         if not is_leased:
             footprint += far_footprint(footprint, self._grid)
         min_a, useful_a = limits_a(outlet, car)
-        least_a, max_a = max(outlet.min_a, car.traits.min_a), max(min_a, outlet.connector.max_a)
-        if min_a > least_a and self.room.most_a(footprint) < min_a + outlet.control.margin_a:
+        least_a = link.min_a if link.min_a > car.traits.min_a else car.traits.min_a
+        max_a = outlet.connector.max_a
+        if min_a > least_a and self.room.most_a(footprint) < min_a + self._margin_a:
             min_a = least_a
-        if rank is Rank.IDLE and is_leased and car.has_charged and outlet.fallback_a >= least_a:
-            # At its fallback, a full car needs no lease and so no renewals.
-            min_a = useful_a = max_a = max(outlet.fallback_a, WAKING_A * car.needs_higher_minimum)
-        if car.naps and not car.has_charged and outlet.may_be_starved_of_watts:
-            # Only under a low limit does the status show whether the watts are being spread.
-            max_a = min_a
-        first_a = car.planned.amps if car.planned else 0
-        if car.planned and car.planned.is_ceiling:
+        if car.naps:
+            min_a, useful_a, max_a = self._offer_a(outlet, car, rank, min_a, useful_a, least_a)
+        first_a = planned.amps if planned else 0
+        if planned and planned.is_ceiling:
             max_a = max(min_a, min(max_a, first_a))
             useful_a = min(useful_a, max_a)
-        if outlet.takes_watts and slot.phases is None:
+        if link.takes_watts and slot.phases is None:
             first_a = max(first_a, spread_minimum_a(outlet))
         if car.target_a and not car.traits.can_vary:
             first_a = useful_a = max(min_a, car.target_a)
-        is_measured = (
-            is_own
-            and car.limit_a > 0
-            and car.has_charged
-            and car.quiet_since_s is None
-            and self._now < outlet.fresh_until_s
-        )
-        return Claim(
-            footprint,
-            min_a,
-            useful_a,
-            max_a,
-            rank.tier,
-            min(first_a, useful_a),
-            follows_plan=car.planned is not None,
-            weight=car.needs.priority,
-            present_a=car.target_a or 0,
-            tried_a=expectation.tried_a if car.traits.can_vary and not car.naps else 0,
-            excess_a=_excess_a(outlet, car) if is_own else None,
-            margin_a=expectation.excess_a.get(car.limit_a, 0)
-            if is_measured
-            else outlet.control.margin_a,
-            prepaid_a=standing_a(outlet),
-            expected_a=partial(expectation.expected_a, now=self._now),
-        )
+
+        claim = Claim(footprint, min_a, useful_a, max_a, _TIERS[rank])
+        claim.first_a = first_a if first_a < useful_a else useful_a
+        claim.follows_plan, claim.weight = planned is not None, car.needs.priority
+        claim.present_a, claim.prepaid_a = car.target_a or 0, outlet.standing_a
+        if car.traits.can_vary and not car.naps:
+            claim.tried_a = car.expectation.tried_a
+        if self._is_overbooked:
+            claim.expected_a = partial(car.expectation.expected_a, now=self._now)
+        claim.margin_a = self._margin_a
+        if slot is outlet.session:
+            self._use_measurements(claim, outlet, car)
+        return claim
+
+    def _offer_a(
+        self, outlet: Outlet, car: Car, rank: Rank, min_a: int, useful_a: int, least_a: int
+    ) -> tuple[int, int, int]:
+        """The least, useful and highest limit for a car that has left an offer untouched."""
+        has_fallback = self._uses_leases(outlet) and outlet.fallback_a >= least_a
+        if rank is Rank.IDLE and car.has_charged and has_fallback:
+            # At its fallback, a full car needs no lease and so no renewals.
+            offer_a = max(outlet.fallback_a, WAKING_A * car.needs_higher_minimum)
+            return offer_a, offer_a, offer_a
+        if not car.has_charged and outlet.may_be_starved_of_watts:
+            # Only under a low limit does the status show whether the watts are being spread.
+            return min_a, useful_a, min_a
+        return min_a, useful_a, outlet.connector.max_a
+
+    def _use_measurements(self, claim: Claim, outlet: Outlet, car: Car) -> None:
+        excess_a = claim.excess_a = car.expectation.excess_a
+        if not car.limit_a:
+            return
+        if excess_a and car.quiet_since_s is None and self._now < outlet.fresh_until_s:
+            claim.margin_a = excess_a.get(car.limit_a, 0)
+        # The next amp is out of reach if its margin does not fit.
+        if self._margin_a and (next_a := car.limit_a + 1) not in excess_a:
+            booked_a = car.expectation.booked_a(next_a, self._margin_a)
+            claim.excess_a = excess_a | {next_a: booked_a - next_a}
 
     def _set_target(self, outlet: Outlet, car: Car, target_a: int | None) -> None:
         if target_a != car.target_a:
             self._targets.append((outlet, car, target_a))
-
-
-def _excess_a(outlet: Outlet, car: Car) -> dict[int, float]:
-    """As measured, and the margin on the next amp, which is out of reach if that does not fit."""
-    excess_a, next_a = car.expectation.excess_a, car.limit_a + 1
-    if outlet.control.margin_a and car.limit_a and next_a not in excess_a:
-        return excess_a | {next_a: outlet.booked_a(outlet.session, next_a) - next_a}
-    return excess_a
 
 
 def _parting_a(outlet: Outlet) -> int | None:
@@ -198,24 +209,28 @@ def _parting_a(outlet: Outlet) -> int | None:
 
 def spread_minimum_a(outlet: Outlet) -> int:
     """The amps whose watts on one phase still make a minimum when they are spread over all."""
-    return min(outlet.connector.max_a, outlet.min_a * len(outlet.connector.terminals))
+    return min(outlet.connector.max_a, outlet.link.min_a * len(outlet.connector.terminals))
 
 
 def waking_a(outlet: Outlet) -> int:
     """A limit at which any car that wants current takes some."""
-    is_diluted = outlet.takes_watts and outlet.car_slot is outlet.standing
+    is_diluted = outlet.link.takes_watts and outlet.car_slot is outlet.standing
     return min(outlet.connector.max_a, max(WAKING_A, spread_minimum_a(outlet) * is_diluted))
 
 
 def limits_a(outlet: Outlet, car: Car) -> tuple[int, int]:
     """The lowest limit that the car charges at, and the highest that it has any use for."""
-    max_a = outlet.connector.max_a
-    min_a = min(max(outlet.min_a, car.traits.min_a), max_a)
+    max_a, link_a, quiet_since_s = outlet.connector.max_a, outlet.link.min_a, car.quiet_since_s
+    min_a = link_a if link_a > car.traits.min_a else car.traits.min_a
+    if min_a > max_a:
+        min_a = max_a
     if car.needs_higher_minimum:
         min_a = max(min_a, waking_a(outlet))
-    is_quiet = car.quiet_since_s and car.is_warm(car.quiet_since_s, outlet.control.warm_up_s)
+    is_quiet = quiet_since_s and car.is_warm(quiet_since_s, outlet.control.warm_up_s)
     if car.naps or (is_quiet and car.has_charged) or car.since_s is None:
         has_drawn = car.expectation.has_drawn_at(min_a)
         min_a = min_a if has_drawn else max(min_a, waking_a(outlet))
         return min_a, min_a
-    return min_a, max(min_a, min(max_a, car.expectation.useful_a or max_a))
+    if (useful_a := car.expectation.useful_a) is None:
+        return min_a, max_a
+    return min_a, max(min_a, min(max_a, useful_a))

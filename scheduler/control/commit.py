@@ -34,7 +34,9 @@ class Committer:
         car = outlet.car
         if car and car.target_a is not None:
             slot = outlet.car_slot
-            if max(car.target_a, outlet.lowest_a) != car.limit_a or self._is_due(outlet, slot, now):
+            if max(car.target_a, outlet.link.lowest_a) != car.limit_a or self._is_due(
+                outlet, slot, now
+            ):
                 return False
             if slot is outlet.standing:
                 return True
@@ -48,7 +50,7 @@ class Committer:
         if car is None or car.target_a is None:
             is_undecided = outlet.car_slot is outlet.standing and now >= outlet.steered_from_s
             return None if is_undecided else self._standing_limit(outlet, now)
-        slot, target_a = outlet.car_slot, max(car.target_a, outlet.lowest_a)
+        slot, target_a = outlet.car_slot, max(car.target_a, outlet.link.lowest_a)
         is_ready = now >= slot.retry_s
         if is_ready:
             for limit_a in self._levels(outlet, car, target_a, now, room_is_coming):
@@ -76,7 +78,7 @@ class Committer:
         is_trifle = car.limit_a and limit_a - car.limit_a < min(car.slack_a, 2)
         rides_along = (car.limit_a or slot.possible) and self._is_due(outlet, slot, now)
         is_worth_it = not is_trifle and (limit_a == target_a or not may_wait)
-        is_legal = limit_a >= min(target_a, max(outlet.min_a, car.traits.min_a))
+        is_legal = limit_a >= min(target_a, max(outlet.link.min_a, car.traits.min_a))
         if limit_a > car.limit_a and is_legal and (is_worth_it or rides_along):
             yield limit_a
         if car.limit_a or slot.possible or slot.has_failed:
@@ -97,7 +99,7 @@ class Committer:
         """Nothing fits. Bring a booking that is too high down to what is surely a cut."""
         slot = outlet.car_slot
         sure_a = min(lowest_level_a(old, now) for old in replaced(outlet, slot, now))
-        limit_a = max(min(target_a, math.floor(sure_a)), outlet.lowest_a)
+        limit_a = max(min(target_a, math.floor(sure_a)), outlet.link.lowest_a)
         # The standing limit may be all that is wrong, and putting it right pauses nobody.
         if (
             not limit_a
@@ -125,10 +127,12 @@ class Committer:
         if not self.uses_leases(outlet):
             yield Schedule.plain(limit_a)
             return
-        timing, fallback_a = outlet.link.timing, max(outlet.fallback_a, outlet.lowest_a)
+        timing, fallback_a = outlet.link.timing, max(outlet.fallback_a, outlet.link.lowest_a)
         yield lease(limit_a, fallback_a, now, self._control, timing, is_full=_seems_full(outlet))
         olds = replaced(outlet, slot, now)
-        kept_a = max(outlet.lowest_a, math.floor(min(fallback_a, *(old.then_a for old in olds))))
+        kept_a = max(
+            outlet.link.lowest_a, math.floor(min(fallback_a, *(old.then_a for old in olds)))
+        )
         if kept_a != fallback_a:
             yield lease(limit_a, kept_a, now, self._control, timing)
         expiries_s = [old.step_s for old in olds if old.step_s and old.first_a > old.then_a]
@@ -153,8 +157,10 @@ class Committer:
 
     def _default(self, outlet: Outlet, fallback_a: int) -> Schedule:
         if outlet.link.is_released:
-            return Schedule.plain(max(fallback_a, outlet.lowest_a))
-        return default(outlet.lowest_a, fallback_a if outlet.link.is_timed else 0, self._control)
+            return Schedule.plain(max(fallback_a, outlet.link.lowest_a))
+        return default(
+            outlet.link.lowest_a, fallback_a if outlet.link.is_timed else 0, self._control
+        )
 
     def _command(
         self, outlet: Outlet, slot: Slot, schedule: Schedule, now: float
@@ -163,7 +169,7 @@ class Committer:
         if verdict is None or (verdict is Admission.FITS and now < self.cuts_only_until_s):
             return None
         session = outlet.car.session if outlet.car and slot is outlet.session else None
-        phases = outlet.phases_for(slot) if outlet.takes_watts else None
+        phases = outlet.phases_for(slot) if outlet.link.takes_watts else None
         return SetLimit(outlet.connector.id, schedule, session, phases, verdict is Admission.CUT)
 
     def _is_due(self, outlet: Outlet, slot: Slot, now: float) -> bool:
@@ -175,7 +181,7 @@ class Committer:
             return held.step_s is not None
         return (
             held.from_car_start
-            or held.then_a != max(outlet.fallback_a, outlet.lowest_a)
+            or held.then_a != max(outlet.fallback_a, outlet.link.lowest_a)
             or now >= renewal_s(held, self._control, outlet.link.timing)
         )
 
@@ -192,7 +198,7 @@ class Committer:
 
 def _is_in_doubt(outlet: Outlet, slot: Slot) -> bool:
     """The limit may not be there, or its watts were worked out for other phases."""
-    is_misworded = outlet.takes_watts and slot.phases != outlet.phases_for(slot)
+    is_misworded = outlet.link.takes_watts and slot.phases != outlet.phases_for(slot)
     return slot.has_failed or not slot.is_certain or is_misworded
 
 

@@ -126,7 +126,7 @@ class Controller:
     def is_handed_back(self, charger: str) -> bool:
         """It is released, and holds nothing but that plain limit."""
         return self._state.links[charger].is_released and all(
-            slot.possible == [Schedule.plain(max(outlet.share_a, outlet.lowest_a))]
+            slot.possible == [Schedule.plain(max(outlet.share_a, outlet.link.lowest_a))]
             for outlet in self._state.outlets_of(charger)
             for slot in (outlet.standing, outlet.session)
             if slot.possible or slot is outlet.standing

@@ -10,7 +10,7 @@ from scheduler.control.messages import Command, MakePlan, SetLimit
 from scheduler.control.outlet import Outlet
 from scheduler.control.planner import PATIENCE_S, Planner
 from scheduler.control.replies import note_sent
-from scheduler.control.state import SiteState
+from scheduler.control.state import SiteState, first_after
 from scheduler.planning.problem import Problem
 
 
@@ -114,8 +114,7 @@ class Cycle:
             for outlet in self._state.open
             if outlet.car and outlet.car.raise_wanted_s is not None
         ]
-        moments.append(self.committer.cuts_only_until_s)
-        return min([moment_s for moment_s in moments if moment_s > now], default=math.inf)
+        return first_after(now, [*moments, self.committer.cuts_only_until_s])
 
     def _report_pause(self, outlet: Outlet) -> None:
         car, subject, alerts = outlet.car, str(outlet.connector.id), self._state.alerts

@@ -49,7 +49,7 @@ def demand_of(
     is_hurried = is_tried and not (is_timed and car.target_a == 0)
     timing = _timing(outlet, car, now, all_may_wait=all_may_wait, is_hurried=is_hurried)
     may_rest = timing == "at-once" or not is_tried
-    can_pause = may_rest and traits.can_pause and not outlet.lowest_a
+    can_pause = may_rest and traits.can_pause and not outlet.link.lowest_a
     if timing == "at-once" and expected.pace < 1:
         paced_a = max(min_a, int(max_a * expected.pace))
         max_a, energy_kwh = paced_a, energy_kwh * paced_a / max_a

@@ -64,6 +64,8 @@ class Expectation:
 
     def see_phases(self, currents_a: tuple[float | None, ...], now: float, warm_s: float) -> bool:
         """Take in any reading, and say whether the car's phases changed."""
+        if self.terminals and len(self.terminals) == len(currents_a):
+            return False
         if max(amps or 0 for amps in currents_a) < NOISE_A:
             self._drawing_since_s = None
             return False
@@ -99,11 +101,14 @@ class Expectation:
         level = math.ceil(limit_a)
         if (excess_a := self.excess_a.get(level)) is not None:
             return limit_a + excess_a
-        if level != OVERSHOOT_ONSET_A and self._keeps_to(level - 1):
+        if not margin_a or (level != OVERSHOOT_ONSET_A and self._keeps_to(level - 1)):
             return limit_a
         # It draws no more under this limit than it did under a higher one.
-        higher_a = [row[0] for other, row in self._rows.items() if other > level]
-        return max(limit_a, min([limit_a + margin_a, *higher_a]))
+        most_a = limit_a + margin_a
+        for other, (drawn_a, _) in self._rows.items():
+            if other > level and drawn_a < most_a:
+                most_a = drawn_a
+        return max(limit_a, most_a)
 
     def expected_a(self, limit_a: int, now: float) -> float:
         """The likely draw under a limit: as measured, else interpolated, else all of it."""
@@ -121,7 +126,7 @@ class Expectation:
         return min(amps, self.most_a) if self.most_a and limit_a <= self.tried_a else amps
 
     def has_drawn_at(self, limit_a: int) -> bool:
-        return any(level <= limit_a for level in self.excess_a)
+        return bool(self.excess_a) and min(self.excess_a) <= limit_a
 
     def forget_maximum(self) -> None:
         self.most_a, self.tried_a = None, 0
@@ -133,7 +138,8 @@ class Expectation:
 
     def _memorise(self, limit_a: int, draw_a: float, now: float) -> bool:
         self._rows[limit_a] = (draw_a, now)
-        excess_a, known_a = max(0.0, round(draw_a - limit_a, 3)), self.excess_a.get(limit_a)
+        excess_a = round(draw_a - limit_a, 3) if draw_a > limit_a else 0.0
+        known_a = self.excess_a.get(limit_a)
         is_dip = draw_a < limit_a - JITTER_A
         if known_a is not None and (is_dip or known_a - JITTER_A <= excess_a <= known_a):
             return False

@@ -6,7 +6,7 @@ seen, that ignores limits, or that holds no lease and so keeps its limit when th
 
 from collections.abc import Iterable
 
-from scheduler.control.capacity import standing_a, take
+from scheduler.control.capacity import take
 from scheduler.control.claims import waking_a
 from scheduler.control.ledger import Ledger
 from scheduler.control.outlet import Outlet
@@ -27,7 +27,7 @@ def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
     steered_plain = [outlet for outlet in plain if not outlet.link.is_released]
     for outlet in steered_plain:
         if not far.try_hold(outlet, waking_a(outlet)):
-            far.try_hold(outlet, outlet.min_a)
+            far.try_hold(outlet, outlet.link.min_a)
     # Those that have a fallback keep it, which saves rewriting defaults.
     leased.sort(key=lambda outlet: -outlet.fallback_a)
     granted_a = {o: _least_a(o) if far.try_hold(o, _least_a(o)) else 0 for o in leased}
@@ -56,7 +56,7 @@ class _FarRoom:
         if outlet.is_reserved:
             take(self._room, self._window.load_of(outlet.connector.id))
         else:
-            self._held_a[outlet] = standing_a(outlet)
+            self._held_a[outlet] = outlet.standing_a
             self._room.take(outlet.any_footprint, self._held_a[outlet])
 
     def try_hold(self, outlet: Outlet, limit_a: int) -> bool:
@@ -76,4 +76,4 @@ def _least_a(outlet: Outlet) -> int:
     """A share that the operator stated is not trimmed."""
     own_a = outlet.grid.site.chargers[outlet.connector.id.charger].fallback_a
     is_stated = own_a is not None or outlet.control.fallback_a != "auto"
-    return outlet.share_a if is_stated else min(outlet.share_a, outlet.min_a)
+    return outlet.share_a if is_stated else min(outlet.share_a, outlet.link.min_a)

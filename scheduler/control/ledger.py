@@ -28,6 +28,9 @@ class Booking(NamedTuple):
         return load
 
 
+_NO_ENTRY: tuple[None, Load] = None, {}
+
+
 class Window:
     """A span of the future, in which each connector counts with its highest moment."""
 
@@ -38,7 +41,7 @@ class Window:
 
     def book(self, connector: ConnectorId, booking: Booking) -> bool:
         """Replace a connector's entry, and say whether that changed it."""
-        before, old_load = self._entries.get(connector, (None, {}))
+        before, old_load = self._entries.get(connector, _NO_ENTRY)
         if booking == before:
             return False
         load = booking.load()

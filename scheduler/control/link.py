@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from scheduler.control.book import NO_TIMING, ON_TIME, Timing
 from scheduler.control.messages import Abilities
+from scheduler.site.model import MIN_CURRENT_A
 
 
 @dataclass(slots=True)
@@ -24,16 +25,22 @@ class Link:
     mishandles_steps: bool = False
     """Its readings showed the wrong level of a schedule."""
 
-    @property
-    def is_timed(self) -> bool:
-        is_plain = self.mishandles_steps or self.is_released
-        return self.abilities is not None and self.abilities.timed and not is_plain
+    # These follow from the above, and are read too often to be worked out each time.
+    is_timed: bool = False
+    timing: Timing = ON_TIME
+    min_a: int = MIN_CURRENT_A
+    lowest_a: int = 0
+    """The lowest limit that it takes."""
+    takes_watts: bool = False
+    per_session: bool = True
 
-    @property
-    def timing(self) -> Timing:
-        """The clock may be set right at any time, so both its error and no error are covered."""
-        if self.mishandles_steps:
-            return NO_TIMING
-        if not self.clock_error_s:
-            return ON_TIME
-        return Timing(max(self.clock_error_s, 0), max(-self.clock_error_s, 0))
+    def derive(self) -> None:
+        """Call it after any change to the abilities, the clock or the release."""
+        if abilities := self.abilities:
+            self.is_timed = abilities.timed and not (self.mishandles_steps or self.is_released)
+            self.min_a, self.takes_watts = abilities.min_a, abilities.in_watts
+            self.lowest_a = 0 if abilities.can_pause else abilities.min_a
+            self.per_session = abilities.per_session
+        # The clock may be set right at any time, so both its error and no error are covered.
+        timing = Timing(max(self.clock_error_s, 0), max(-self.clock_error_s, 0))
+        self.timing = NO_TIMING if self.mishandles_steps else timing

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from scheduler.control.schedule import Schedule
 from scheduler.forecast.known_car import KnownCar
@@ -68,8 +68,7 @@ class Driver:
     car: KnownCar | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Reading:
+class Reading(NamedTuple):
     """What a connector measured just now. Old readings are for the records, not for control."""
 
     currents_a: tuple[float | None, ...] | None = None
@@ -80,8 +79,7 @@ class Reading:
     """From 0 to 1."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class SetLimit:
+class SetLimit(NamedTuple):
     """Send a schedule to a connector, and report what came of it to `Controller.answered`."""
 
     connector: ConnectorId

@@ -20,13 +20,13 @@ def watch_car(outlet: Outlet, alerts: Alerts, now: float) -> tuple[bool, float]:
         return False, math.inf
     was_running = car.limit_a > 0
     car.take_limit(int(outlet.limit_a(now) or 0), now)
-    is_starved = outlet.presence is Presence.HELD and outlet.may_be_starved_of_watts
+    is_starved = outlet.may_be_starved_of_watts and outlet.presence is Presence.HELD
     if car.since_s is None or is_starved:
         car.see_quiet(now)
     # Starting or pausing begins a turn or a rest, whose end the allocator must be woken for.
     has_news = was_running != (car.limit_a > 0)
     steered_s = outlet.steered_from_s if car.target_a is None else math.inf
-    idle_s = offer_s = math.inf
+    due_s = math.inf
     if car.quiet_since_s is not None or car.idle_since_s is not None:
         patience_s = _patience_s(outlet, car, is_starved=is_starved)
         if now >= car.falls_idle_s(patience_s):
@@ -34,10 +34,10 @@ def watch_car(outlet: Outlet, alerts: Alerts, now: float) -> tuple[bool, float]:
             has_news = True
         if now >= next_offer_s(car, control.turn_s):
             car.idle_since_s, has_news = None, True
-        idle_s, offer_s = car.falls_idle_s(patience_s), next_offer_s(car, control.turn_s)
+        due_s = min(car.falls_idle_s(patience_s), next_offer_s(car, control.turn_s))
     if now >= steered_s:
-        has_news, steered_s = True, math.inf
-    return has_news, min(idle_s, offer_s, steered_s)
+        return True, due_s
+    return has_news, due_s if due_s < steered_s else steered_s
 
 
 def _patience_s(outlet: Outlet, car: Car, *, is_starved: bool) -> float:

@@ -104,7 +104,7 @@ def see_reading(state: SiteState, outlet: Outlet, reading: Reading, now: float) 
         car.soc = reading.soc
     if draw_a is None:
         return
-    outlet.currents_a, outlet.read_s = currents_a, now
+    outlet.take_currents(currents_a, now)
     if state.has_imbalance_limit:
         state.reconsider(now)
     if draw_a > tolerated_a(outlet.allowed_a, state.control):
@@ -166,7 +166,7 @@ def _learn(state: SiteState, outlet: Outlet, car: Car, draw_a: float, now: float
         and now >= car.changed_s + control.settle_s
     )
     # Watts that were meant for one phase say nothing of a car that spreads them over three.
-    if not is_settled or (slot.phases is None and outlet.takes_watts):
+    if not is_settled or (slot.phases is None and outlet.link.takes_watts):
         return
     is_warm = car.is_warm(now, control.warm_up_s)
     if is_warm and _is_divided_among_all(outlet, car, draw_a):

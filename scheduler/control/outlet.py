@@ -14,7 +14,7 @@ from scheduler.control.messages import Presence
 from scheduler.control.schedule import Schedule
 from scheduler.control.trust import Trust
 from scheduler.site.grid import Connector, Footprint, Grid
-from scheduler.site.model import MIN_CURRENT_A, Control
+from scheduler.site.model import Control
 
 
 class Hold(NamedTuple):
@@ -52,34 +52,25 @@ class Outlet:
     """A car that we know nothing of may have come at any time since then."""
     currents_a: tuple[float | None, ...] | None = None
     read_s: float = -math.inf
+    fresh_until_s: float = -math.inf
     vacated_s: float = -math.inf
 
     car_reach: Reach = field(default_factory=Reach)
     any_reach: Reach = field(default_factory=Reach)
+    allowed_a: float = 0
+    """The highest limit that a car here may be following now."""
+    standing_a: float = 0
+    """What it holds on to even with no car, if it can be steered: a pin, a floor or its release."""
     is_reserved: bool = True
     """It cannot be steered, so the others must live with its booking."""
     due_s: float = 0
-
-    @property
-    def min_a(self) -> int:
-        return self.link.abilities.min_a if self.link.abilities else MIN_CURRENT_A
-
-    @property
-    def lowest_a(self) -> int:
-        """The lowest limit that its charger takes."""
-        abilities = self.link.abilities
-        return abilities.min_a if abilities and not abilities.can_pause else 0
+    _car_footprint: tuple[tuple[int, ...], Footprint] = ((), ())
 
     @property
     def car_slot(self) -> Slot:
         """Where the limit for the present car goes."""
-        abilities, car = self.link.abilities, self.car
-        has_own = car and car.session and (abilities is None or abilities.per_session)
-        return self.session if has_own else self.standing
-
-    @property
-    def takes_watts(self) -> bool:
-        return self.link.abilities is not None and self.link.abilities.in_watts
+        car = self.car
+        return self.session if car and car.session and self.link.per_session else self.standing
 
     def phases_for(self, slot: Slot) -> int | None:
         """How many phases a slot's watts may be spread over. If unknown, only one is safe."""
@@ -93,12 +84,7 @@ class Outlet:
     @property
     def may_be_starved_of_watts(self) -> bool:
         """Its watts are meant for fewer phases than the charger may be spreading them over."""
-        return self.takes_watts and (self.car_slot.phases or 1) < len(self.connector.terminals)
-
-    @property
-    def allowed_a(self) -> float:
-        """The highest limit that a car here may be following now."""
-        return max(self.car_reach.now_a, self.any_reach.now_a)
+        return self.link.takes_watts and (self.car_slot.phases or 1) < len(self.connector.terminals)
 
     @property
     def standing_since_s(self) -> float | None:
@@ -120,10 +106,10 @@ class Outlet:
             return car.arrived_s
         return car.arrived_s + max(self.control.warm_up_s, self.control.meter_interval_s)
 
-    @property
-    def fresh_until_s(self) -> float:
-        """One reading may go missing, and the next be late."""
-        return self.read_s + 2.5 * self.control.meter_interval_s + 1
+    def take_currents(self, currents_a: tuple[float | None, ...], now: float) -> None:
+        self.currents_a, self.read_s = currents_a, now
+        # One reading may go missing, and the next be late.
+        self.fresh_until_s = now + 2.5 * self.control.meter_interval_s + 1
 
     def fresh_currents_a(self, now: float) -> tuple[float | None, ...] | None:
         return self.currents_a if now < self.fresh_until_s else None
@@ -134,9 +120,12 @@ class Outlet:
         return schedule and schedule.level_a(now, self.car.since_s if self.car else None)
 
     def footprint(self, slot: Slot) -> Footprint:
-        if self.car and slot is self.session and (terminals := self.car.expectation.terminals):
-            return self.grid.footprint(self.connector, terminals)
-        return self.any_footprint
+        terminals = self.car.expectation.terminals if self.car and slot is self.session else None
+        if not terminals:
+            return self.any_footprint
+        if terminals is not self._car_footprint[0]:
+            self._car_footprint = terminals, self.grid.footprint(self.connector, terminals)
+        return self._car_footprint[1]
 
     def booked_a(self, slot: Slot, limit_a: float, *, as_fallback: bool = False) -> float:
         """The most that may be drawn under a limit in this slot."""
@@ -150,12 +139,22 @@ class Outlet:
         return reach(schedules, now, self.control, self.link.timing, self.standing_since_s)
 
     def update_reach(self, now: float) -> None:
-        car, any_ = self.reach_of(self.session.schedules, now), self._standing_reach(now)
-        car_a, any_a, until_s = self.hold
-        if now < until_s:
+        control, timing, since_s = self.control, self.link.timing, self.standing_since_s
+        car = reach(self.session.schedules, now, control, timing, since_s)
+        any_ = reach(self._standing_schedules(), now, control, timing, since_s)
+        if now < self.hold.until_s:
+            car_a, any_a, until_s = self.hold
             car = car.with_(Reach(car_a, car_a, 0, until_s))
             any_ = any_.with_(Reach(any_a, any_a, 0, until_s))
         self.car_reach, self.any_reach = car, any_
+        self.allowed_a = car.now_a if car.now_a > any_.now_a else any_.now_a
+        if self.standing.pinned_a is not None:
+            floor_a = any_.near_a
+        elif self.link.is_released:
+            floor_a = max(self.link.lowest_a, self.share_a)
+        else:
+            floor_a = self.link.lowest_a
+        self.standing_a = floor_a and self.booked_a(self.standing, floor_a, as_fallback=True)
 
     @contextmanager
     def settling(self, now: float) -> Iterator[None]:
@@ -172,9 +171,11 @@ class Outlet:
         if not self.link.in_service:
             return Booking(), Booking()
         car, any_ = self.car_reach, self.any_reach
-        near_a, far_a = max(any_.near_a, self.trust.excess_a or 0), any_.far_a
+        near_a, far_a, excess_a = any_.near_a, any_.far_a, self.trust.excess_a
+        if excess_a:
+            near_a = max(near_a, excess_a)
         if self.trust.is_lost:
-            far_a = max(self.connector.rated_a, self.trust.excess_a or 0)
+            far_a = max(self.connector.rated_a, excess_a or 0)
             if self.car or self.unseen_since_s is not None:
                 near_a = far_a
         return self._booking(car.near_a, near_a, False), self._booking(car.far_a, far_a, True)
@@ -194,14 +195,14 @@ class Outlet:
         """The session's limit, and the standing one if any car may be following that."""
         has_own = self.link.is_adopted and not self.session_may_be_empty
         is_followed = self.unseen_since_s is not None or (self.car is not None and not has_own)
-        any_a = self._standing_reach(now).now_a if is_followed else 0
+        any_a = self.reach_of(self._standing_schedules(), now).now_a if is_followed else 0
         return self.reach_of(self.session.schedules, now).now_a, any_a
 
-    def _standing_reach(self, now: float) -> Reach:
-        schedules = list(self.standing.schedules)
+    def _standing_schedules(self) -> list[Schedule]:
+        schedules = self.standing.schedules
         if not (self.standing.possible and self.link.is_adopted):
-            schedules.append(Schedule.plain(self.connector.rated_a))
+            schedules = [*schedules, Schedule.plain(self.connector.rated_a)]
         for slot in (self.standing, self.session):
             if slot.pinned_a is not None:
-                schedules.append(Schedule.plain(slot.pinned_a))
-        return self.reach_of(schedules, now)
+                schedules = [*schedules, Schedule.plain(slot.pinned_a)]
+        return schedules

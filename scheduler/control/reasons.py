@@ -22,7 +22,11 @@ def reason(state: SiteState, outlet: Outlet, *, is_off: bool) -> str:
 
 
 def _why_unsteered(outlet: Outlet) -> str | None:
-    link, reserve = outlet.link, f"{max(outlet.car_reach.near_a, outlet.any_reach.near_a):g} A"
+    link = outlet.link
+    is_ours = link.in_service and not link.is_released and outlet.car_slot.pinned_a is None
+    if is_ours and not outlet.is_reserved:
+        return None
+    reserve = f"{max(outlet.car_reach.near_a, outlet.any_reach.near_a):g} A"
     pinned_a = outlet.car_slot.pinned_a
     causes = (
         (not link.in_service, "Out of service: nothing is reserved."),
@@ -68,7 +72,7 @@ def _why_paused(state: SiteState, outlet: Outlet, car: Car) -> str:
         return "Paused: the car took nothing. It will be offered current again."
     if car.is_trickling:
         return "Paused: the car is all but full, and others need the current."
-    bound = _in_the_way(state, outlet, outlet.min_a)
+    bound = _in_the_way(state, outlet, outlet.link.min_a)
     is_timed = car.planned and car.planned.is_ceiling and not car.planned.amps
     if is_timed and (bound is None or not is_urgent(outlet, car, state.allocated_s)):
         return f"Waiting {_aim(state, car)}."

@@ -21,7 +21,7 @@ def note_sent(state: SiteState, outlet: Outlet, command: SetLimit, now: float) -
     slot = outlet.standing if command.session is None else outlet.session
     slot.in_flight, slot.sent_s = command, now
     if outlet.car:
-        outlet.car.is_limited_in_watts = outlet.takes_watts
+        outlet.car.is_limited_in_watts = outlet.link.takes_watts
     state.change(outlet, now)
 
 

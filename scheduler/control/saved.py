@@ -94,6 +94,7 @@ def restore(state: SiteState, saved: Mapping[str, Any], now: float) -> None:
         with suppress(ValidationError):
             for key, value in _SavedLink.model_validate(saved.get(f"charger:{name}")):
                 setattr(link, key, value)
+        link.derive()
     for connector, outlet in state.outlets.items():
         with suppress(ValidationError):
             _restore_outlet(

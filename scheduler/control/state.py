@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
 from scheduler.control.alerts import Alerts
 from scheduler.control.capacity import far_capacity, near_capacity, power_capacity
@@ -55,6 +56,7 @@ class SiteState:
             near_capacity(self.grid, self.other_load, (), now), far_capacity(self.grid)
         )
         self.has_imbalance_limit = any(bound.kind == "imbalance" for bound in self.grid.bounds)
+        self._patience_s = min(site.control.reply_timeout_s, max(site.control.settle_s, 1))
 
         self.wake_s = now
         self.allocate_s = now
@@ -109,6 +111,7 @@ class SiteState:
 
     def change_charger(self, charger: str, now: float) -> None:
         """Something that all its connectors depend on is now different."""
+        self.links[charger].derive()
         self.unsaved_links.add(charger)
         self.needs_grants = True
         self.reallocate(now)
@@ -127,7 +130,8 @@ class SiteState:
         near, far = outlet.bookings()
         near_changed = self.ledger.near.book(outlet.connector.id, near)
         far_changed = self.ledger.far.book(outlet.connector.id, far)
-        is_reserved = not self._can_steer(outlet, now)
+        overdue_s = self._overdue_s(outlet)
+        is_reserved = now >= overdue_s or not _can_steer(outlet)
         if is_reserved != outlet.is_reserved or (is_reserved and far_changed):
             self.needs_grants = has_news = True
         outlet.is_reserved = is_reserved
@@ -136,36 +140,42 @@ class SiteState:
         is_unsteered_car = outlet.car is not None and outlet.car.target_a is None
         if has_news or (near_changed and (is_reserved or is_unsteered_car)):
             self.reallocate(now)
-        outlet.due_s = min(car_due_s, self._next_change_s(outlet, now))
+        change_s = first_after(now, (overdue_s, *self._changes_s(outlet)))
+        outlet.due_s = car_due_s if car_due_s < change_s else change_s
         self.open[outlet] = None
         self.wake(now)
 
-    def _can_steer(self, outlet: Outlet, now: float) -> bool:
-        link, trust = outlet.link, outlet.trust
-        if not (link.is_online and link.is_adopted and link.abilities and outlet.standing.possible):
-            return False
-        is_stuck_high = outlet.standing.has_failed and outlet.any_reach.near_a > outlet.lowest_a
-        return not (
-            trust.is_lost
-            or trust.excess_a
-            or is_stuck_high
-            or (outlet.car and outlet.car_slot.has_failed)
-            or outlet.session.pinned_a is not None
-            or now >= self._overdue_s(outlet)
-        )
-
     def _overdue_s(self, outlet: Outlet) -> float:
         """From then on, the others stop waiting for this charger's answer."""
-        patience_s = min(self.control.reply_timeout_s, max(self.control.settle_s, 1))
-        for slot in (outlet.session, outlet.standing):
-            if slot.in_flight:
-                return slot.sent_s + patience_s
-        return math.inf
+        slot = outlet.session if outlet.session.in_flight else outlet.standing
+        return slot.sent_s + self._patience_s if slot.in_flight else math.inf
 
-    def _next_change_s(self, outlet: Outlet, now: float) -> float:
-        moments = [outlet.car_reach.until_s, outlet.any_reach.until_s, self._overdue_s(outlet)]
-        moments += (outlet.session.retry_s, outlet.standing.retry_s)
+    def _changes_s(self, outlet: Outlet) -> list[float]:
+        moments_s = [outlet.car_reach.until_s, outlet.any_reach.until_s]
+        moments_s += (outlet.session.retry_s, outlet.standing.retry_s)
         if outlet.car and (held := outlet.car_slot.confirmed):
-            moments.append(renewal_s(held, self.control, outlet.link.timing))
-            moments.append(0 if held.from_car_start else held.step_s or 0)
-        return min([moment_s for moment_s in moments if moment_s > now], default=math.inf)
+            moments_s.append(renewal_s(held, self.control, outlet.link.timing))
+            moments_s.append(0 if held.from_car_start else held.step_s or 0)
+        return moments_s
+
+
+def first_after(now: float, moments_s: Iterable[float]) -> float:
+    first_s = math.inf
+    for moment_s in moments_s:
+        if now < moment_s < first_s:
+            first_s = moment_s
+    return first_s
+
+
+def _can_steer(outlet: Outlet) -> bool:
+    link, trust = outlet.link, outlet.trust
+    if not (link.is_online and link.is_adopted and link.abilities and outlet.standing.possible):
+        return False
+    is_stuck_high = outlet.standing.has_failed and outlet.any_reach.near_a > link.lowest_a
+    return not (
+        trust.is_lost
+        or trust.excess_a
+        or is_stuck_high
+        or (outlet.car and outlet.car_slot.has_failed)
+        or outlet.session.pinned_a is not None
+    )

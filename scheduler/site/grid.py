@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, NamedTuple
 
-from scheduler.site.model import PHASES, Site
+from scheduler.site.model import PHASES, Phase, Site
 
 Currents = tuple[float, float, float]
 """Amps on grid phases L1, L2 and L3."""
@@ -93,10 +94,11 @@ class Grid:
 
     def __init__(self, site: Site, *, with_power_row: bool = False) -> None:
         self.site = site
+        paths = {name: tuple(site.path_to_root(name)) for name in site.circuits}
         self.connectors = {
             connector.id: connector
             for charger in site.chargers
-            for connector in _connectors_of(site, charger)
+            for connector in _connectors_of(site, charger, paths)
         }
         self.bounds = tuple(_bounds_of(site))
         self.power_row = len(self.bounds)
@@ -107,6 +109,7 @@ class Grid:
             key = (bound.kind == "supply", bound.owner)
             self._bounds_by_owner.setdefault(key, []).append(index)
         self._footprints: dict[tuple[ConnectorId, tuple[int, ...] | None], Footprint] = {}
+        self._by_wiring: dict[object, Footprint] = {}
 
     def connectors_of(self, charger: str) -> list[Connector]:
         count = self.site.chargers[charger].connectors
@@ -116,7 +119,12 @@ class Grid:
         """The cost of one amp on the `used` terminals, or the worst over any car if unknown."""
         key = (connector.id, used)
         if key not in self._footprints:
-            self._footprints[key] = tuple(self._costs(connector, used))
+            # Connectors that are wired alike share one, which saves both time and memory.
+            supply = (True, connector.id.charger) in self._bounds_by_owner and connector.id.charger
+            kind = (connector.terminals, connector.volts, connector.is_dc, used)
+            if (wiring := (supply, connector.circuits[0], kind)) not in self._by_wiring:
+                self._by_wiring[wiring] = tuple(self._costs(connector, used))
+            self._footprints[key] = self._by_wiring[wiring]
         return self._footprints[key]
 
     def other_load(self, measured: Mapping[str, Currents] | None = None) -> dict[str, Currents]:
@@ -168,12 +176,19 @@ class Grid:
                 yield index, 1.0
 
 
-def _connectors_of(site: Site, name: str) -> Iterable[Connector]:
+@cache
+def _terminals(phases: tuple[Phase, ...], line_to_line: bool) -> tuple[tuple[int, ...], ...]:
+    indices = tuple(map(PHASES.index, phases))
+    return (indices,) if line_to_line else tuple((index,) for index in indices)
+
+
+def _connectors_of(
+    site: Site, name: str, paths: Mapping[str, tuple[str, ...]]
+) -> Iterable[Connector]:
     charger = site.chargers[name]
     volts = charger.voltage or site.voltage
     for number in range(1, charger.connectors + 1):
-        phases = tuple(PHASES.index(phase) for phase in charger.phases_of(number))
-        terminals = (phases,) if charger.line_to_line else tuple((phase,) for phase in phases)
+        terminals = _terminals(charger.phases_of(number), charger.line_to_line)
         if charger.max_kw is None:
             rated_a, max_a = charger.max_a, math.floor(charger.max_a)
         else:
@@ -181,7 +196,7 @@ def _connectors_of(site: Site, name: str) -> Iterable[Connector]:
             max_a = math.ceil(rated_a)
         yield Connector(
             id=ConnectorId(name, number),
-            circuits=tuple(site.path_to_root(charger.circuit)),
+            circuits=paths[charger.circuit],
             terminals=terminals,
             max_a=max_a,
             rated_a=rated_a,

@@ -23,7 +23,9 @@ def check_site(site: Site) -> None:
         _check_charger_kind(name, charger)
     _check_meters(site)
     _check_energy(site)
-    fallbacks(Grid(site))
+    # Only a stated share can fail to fit, and working out the others is most of a check's time.
+    if site.control.fallback_a != "auto" or any(c.fallback_a for c in site.chargers.values()):
+        fallbacks(Grid(site))
 
 
 def _check_timezone(name: str) -> None:
@@ -61,14 +63,16 @@ def _check_tree(site: Site) -> None:
                 "the other load alone is more than limit_a",
                 "Give the most that everything but the chargers draws here, in amps per phase.",
             )
+    rooted: set[str] = set()
     for name in site.circuits:
         path = [name]
-        while (parent := site.circuits[path[-1]].parent) is not None:
+        while (parent := site.circuits[path[-1]].parent) is not None and parent not in rooted:
             if parent in path:
                 cause = f"the circuits feed each other in a loop ({' -> '.join([*path, parent])})"
                 fix = "Name the circuit nearer the grid as the parent; the main circuit has none."
                 raise SiteError(("circuits", path[-1], "parent"), cause, fix)
             path.append(parent)
+        rooted.update(path)
 
 
 def _check_wiring(name: str, charger: Charger) -> None:
@@ -152,6 +156,8 @@ def _check_meter_phases(site: Site, name: str, meter: Meter) -> None:
     path = ("meters", name, "phases")
     if len(set(meter.phases)) < len(meter.phases):
         raise SiteError(path, "a phase is listed twice", "List the grid phase of each value.")
+    if len(meter.phases) == 3:
+        return
     for identity, charger in site.chargers.items():
         wired = {phase for each in charger.connector_phases or [charger.phases] for phase in each}
         unseen = sorted(wired - set(meter.phases))
