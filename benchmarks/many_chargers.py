@@ -6,6 +6,7 @@ the fuse. Prometheus's page is fetched every 15 s throughout the steady part.
 
 import argparse
 import asyncio
+import random
 import secrets
 import tempfile
 import time
@@ -91,7 +92,7 @@ async def storm(title, process, chargers, tasks):
         await charger.report()
         tasks.append(asyncio.create_task(charger.keep_reporting()))
 
-    await asyncio.gather(*map(come_back, chargers))
+    await asyncio.gather(*map(come_back, random.sample(chargers, len(chargers))))
     back_s = time.monotonic() - began_s
     await until_quiet(chargers, len(chargers) // 50)
     say(

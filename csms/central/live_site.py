@@ -102,7 +102,7 @@ class LiveSite:
                 fault and f"The database takes no writes ({fault}). Starts, stops and raises wait.",
             )
             if self.bus.has_listeners:
-                view = self.runner.controller.view(self._clock())
+                view = self.runner.controller.view(self._clock(), with_chargers=False)
                 load = {"charging_kw": view.charging_kw, "circuits": view.circuits}
                 if load != published:
                     self.publish("load", published := load)

@@ -13,7 +13,21 @@ Kind = Literal["in", "out", "link", "limit", "alert"]
 TOTAL_BYTES = 64 * 1024**2
 MOST_BYTES_A_CHARGER = 512 * 1024
 MOST_TEXT_CHARS = 8000
-_MOST_BLOCK_BYTES = 32 * 1024
+_BLOCK_BYTES = 2 * 1024, 32 * 1024
+"""From and to. Large ones are cheaper to pack, but a fleet's would fill the memory."""
+_USUAL_TEXT = (
+    b'"StatusNotification",{"connectorId":1,"status":"Charging","errorCode":"NoError"}'
+    b'"SetChargingProfile",{"connectorId":1,"csChargingProfiles":{"chargingProfileId":4201,'
+    b'"stackLevel":0,"chargingProfilePurpose":"TxProfile","chargingProfileKind":"Absolute",'
+    b'"chargingSchedule":{"chargingRateUnit":"A","chargingSchedulePeriod":[{"startPeriod":0,'
+    b'"limit":6}],"startSchedule":"transactionId":{"status":"Accepted"}] out [3," in [2,"'
+    b'"MeterValues",{"connectorId":1,"meterValue":[{"timestamp":"20","sampledValue":['
+    b'"Energy.Active.Import.Register","unit":"Wh""Power.Active.Import","unit":"W"'
+    b'"Voltage","unit":"V","phase":"L1-N"},{"value":"","context":"Sample.Periodic",'
+    b'"format":"Raw","location":"Outlet","measurand":"Current.Import","unit":"A","phase":"L1"}'
+)
+"""Primes the compression, which would have little to learn from in a small block."""
+_WINDOW_BITS = -12
 
 
 class Entry(NamedTuple):
@@ -34,7 +48,7 @@ class _Shelf:
         self.size = 0
 
     def seal(self, room: int) -> None:
-        self.blocks.append(zlib.compress(self.plain, 1))
+        self.blocks.append(_pack(self.plain))
         self.plain.clear()
         self.size += len(self.blocks[-1])
         while self.size > room:
@@ -56,13 +70,13 @@ class _Shelf:
         self.plain = bytearray(sifted(bytes(self.plain)))
         blocks = []
         for packed in self.blocks:
-            if kept := sifted(block := zlib.decompress(packed)):
-                blocks.append(packed if kept == block else zlib.compress(kept, 1))
+            if kept := sifted(block := _unpack(packed)):
+                blocks.append(packed if kept == block else _pack(kept))
         self.blocks, self.size = blocks, sum(map(len, blocks))
         return removed
 
     def newest_first(self) -> Iterator[str]:
-        blocks = map(zlib.decompress, reversed(self.blocks))
+        blocks = map(_unpack, reversed(self.blocks))
         return (block.decode() for block in itertools.chain([bytes(self.plain)], blocks))
 
 
@@ -82,9 +96,10 @@ class Logbook:
     def share_among(self, chargers: Collection[str]) -> None:
         self._shelves = {id: self._shelves.get(id) or (_Shelf(), _Shelf()) for id in chargers}
         shelf_bytes = min(MOST_BYTES_A_CHARGER, self._total_bytes // max(1, len(chargers))) // 2
-        self._block_bytes = min(_MOST_BLOCK_BYTES, shelf_bytes // 2)
+        least, most = _BLOCK_BYTES
+        self._block_bytes = min(max(least, shelf_bytes // 8), most, shelf_bytes // 2)
         self._room = shelf_bytes - self._block_bytes
-        self._most_chars = min(MOST_TEXT_CHARS, self._block_bytes)
+        self._most_chars = min(MOST_TEXT_CHARS, shelf_bytes // 2)
 
     def add(
         self, charger: str, kind: Kind, text: str, now: float, *, is_routine: bool = False
@@ -128,6 +143,15 @@ class Logbook:
 
         shelves = self._shelves.get(charger, ())
         return sum(shelf.remove(is_old) for shelf in shelves)
+
+
+def _pack(block: bytes | bytearray) -> bytes:
+    packer = zlib.compressobj(1, wbits=_WINDOW_BITS, memLevel=5, zdict=_USUAL_TEXT)
+    return packer.compress(block) + packer.flush()
+
+
+def _unpack(packed: bytes) -> bytes:
+    return zlib.decompressobj(_WINDOW_BITS, _USUAL_TEXT).decompress(packed)
 
 
 def _entries(shelf: _Shelf, words: list[str]) -> Iterator[Entry]:

@@ -97,7 +97,8 @@ def serve(
         keep_log_days=keep_log_days,
     )
     _start_log(log_level, log_format)
-    _keep_pauses_short()
+    sys.setswitchinterval(0.001)  # Every reply and every cut waits for a planner's thread.
+    gc.disable()  # Starting makes little garbage, and `Collector` takes over after it.
     if sys.platform == "win32":
         asyncio.run(_run_until_stopped(sites, settings))
     else:
@@ -110,6 +111,8 @@ def serve(
 async def _run_until_stopped(sites: list[Path], settings: "Settings") -> None:
     import asyncio
 
+    from csms.central.background import in_background
+    from csms.collector import Collector
     from csms.server import running
     from csms.store.folder import TOKEN_FILE
 
@@ -121,7 +124,10 @@ async def _run_until_stopped(sites: list[Path], settings: "Settings") -> None:
         on_signal(signal.SIGTERM, stop.set)
         on_signal(signal.SIGINT, stop.set)
         on_signal(signal.SIGHUP, log.info, "still starting, so there is nothing to reload")
-    async with running(sites, settings) as server:
+    async with (
+        running(sites, settings) as server,
+        in_background("collecting garbage", Collector().run),
+    ):
         if has_signals:
             on_signal(signal.SIGHUP, server.ask_reload)
         for site in server.parts.fleet.sites.values():
@@ -142,14 +148,6 @@ def _start_log(level: LogLevel, form: LogFormat) -> None:
     logging.captureWarnings(True)
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     log.setLevel(level.upper())
-
-
-def _keep_pauses_short() -> None:
-    """Every reply and every cut waits while the collector runs, or a planner's thread."""
-    # With the usual 700, whatever waits for the next frame soon counts as old, and so many old
-    # objects bring on full collections, which take a second with 10,000 chargers.
-    gc.set_threshold(10_000, 5, 5)
-    sys.setswitchinterval(0.001)
 
 
 def _allow_many_sockets() -> None:

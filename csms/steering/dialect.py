@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal
 
 from csms.steering.presets import Preset, preset_for
@@ -43,7 +44,7 @@ class Dialect:
         self.trusts_clock = True
         self._refusals: Counter[str] = Counter()
         self._has_run_out = False
-        self._ladder: list[Shape] = []
+        self._ladder: tuple[Shape, ...] = ()
         self._shape: Shape
         self._worked: set[str]
         """The wordings of the present shape that have been accepted."""
@@ -98,7 +99,7 @@ class Dialect:
         """Other hardware or firmware may take what the last one refused."""
         if identity != self.identity:
             if self.identity is not None:
-                self.advertised, self._ladder = Advertised(), []
+                self.advertised, self._ladder = Advertised(), ()
             self.identity = identity
             self._restate()
 
@@ -166,11 +167,8 @@ class Dialect:
 
     def _restate(self) -> None:
         self._preset: Preset | None = preset_for(*self.identity[:2]) if self.identity else None
-        stated = {"unit": self.advertised.unit, "periods": self.advertised.periods}
-        if self._preset:
-            stated |= self._preset.dialect.model_dump(exclude_none=True)
-        stated |= self._charger.dialect.model_dump(exclude_none=True)
-        self._stated = DialectOverrides.model_validate(stated)
+        made = self._preset.dialect if self._preset else None
+        self._stated = _stated(self.advertised, made, self._charger.dialect)
         before = self._ladder
         self._ladder = ladder(
             self._stated,
@@ -184,3 +182,14 @@ class Dialect:
     def _move_to(self, shape: Shape) -> None:
         self._shape, self._worked, self._has_run_out = shape, set(), False
         self._refusals.clear()
+
+
+@lru_cache(maxsize=256)
+def _stated(
+    advertised: Advertised, preset: DialectOverrides | None, own: DialectOverrides
+) -> DialectOverrides:
+    """A fleet has few kinds of charger, and those of a kind share one."""
+    stated = {"unit": advertised.unit, "periods": advertised.periods}
+    if preset:
+        stated |= preset.model_dump(exclude_none=True)
+    return DialectOverrides.model_validate(stated | own.model_dump(exclude_none=True))

@@ -1,5 +1,6 @@
 """The shapes that a limit can be given in OCPP, and the order in which to try them."""
 
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from scheduler.site.model import DialectOverrides
@@ -42,7 +43,8 @@ _FORMS: tuple[tuple[Purpose, Kind | None], ...] = (
 )
 
 
-def ladder(stated: DialectOverrides, *, connectors: int, is_dc: bool) -> list[Shape]:
+@lru_cache(maxsize=256)
+def ladder(stated: DialectOverrides, *, connectors: int, is_dc: bool) -> tuple[Shape, ...]:
     """Every shape worth trying, from the one that fits what is `stated` down to the poorest."""
     purposes = _PURPOSES[_PURPOSES.index(stated.purpose or TX) :]
     if connectors > 1:
@@ -61,4 +63,4 @@ def ladder(stated: DialectOverrides, *, connectors: int, is_dc: bool) -> list[Sh
         shapes = [Shape(*form, unit, 0) for unit in units for form in forms]
     if stated.stack_level:
         shapes.insert(0, shapes[0]._replace(level=stated.stack_level))
-    return shapes
+    return tuple(shapes)

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import orjson
+
 from csms.steering.dialect import DialectView
 from csms.steering.line import Line
 from csms.steering.link import Link
@@ -45,11 +47,13 @@ class SiteSteering:
         self._alerts = Alerts()
         self._changes: dict[ConnectorId, LimitChange] = {}
         self._outbox: list[Call | MakePlan | Alert] = []
-        self._reported = {key: value for key, value in saved.items() if key.startswith(_KEY)}
-        books = {key: value for key, value in saved.items() if key not in self._reported}
+        own = {key: value for key, value in saved.items() if key.startswith(_KEY)}
+        books = {key: value for key, value in saved.items() if key not in own}
+        self._reported = {key: orjson.dumps(value) for key, value in own.items()}
+        """As JSON, which takes a tenth of the memory."""
         self.controller = Controller(site, now, saved=books or None, strategy=strategy)
         self._probe_at = math.inf
-        self._make_lines(self._reported, now)
+        self._make_lines(own, now)
 
     @property
     def is_off(self) -> bool:
@@ -212,8 +216,8 @@ class SiteSteering:
         """The entries that have changed since last asked."""
         changed = dict(self.controller.unsaved())
         for key, entry in self._entries(self._touched).items():
-            if entry != self._reported.get(key):
-                changed[key] = self._reported[key] = entry
+            if (text := orjson.dumps(entry)) != self._reported.get(key):
+                changed[key], self._reported[key] = entry, text
         self._touched.clear()
         return changed
 
@@ -226,14 +230,15 @@ class SiteSteering:
 
     def _probe_the_quiet(self, now: float) -> None:
         """Not every charger sends heartbeats as asked, and a healthy one must not seem silent."""
-        self._probe_at = math.inf
+        self._probe_at, quiet_s = math.inf, self._quiet_s
         for name, line in self._lines.items():
             if line.is_connected:
-                quiet_at = max(self.controller.heard_s(name), line.probed_at) + self._quiet_s
+                quiet_at = max(self.controller.heard_s(name), line.probed_at) + quiet_s
                 if quiet_at <= now:
                     self._use(name, now).probe(now)
-                    quiet_at = now + self._quiet_s
-                self._probe_at = min(self._probe_at, quiet_at)
+                    quiet_at = now + quiet_s
+                if quiet_at < self._probe_at:
+                    self._probe_at = quiet_at
 
     def _entries(self, chargers: Iterable[str]) -> dict[str, Any]:
         return {_KEY + name: self._lines[name].saved() for name in chargers}

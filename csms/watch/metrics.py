@@ -96,12 +96,10 @@ class Metrics:
 
 
 def _of_site(site: LiveSite, chargers: Mapping[str, Charger], now: float) -> Iterator[_Sample]:
-    view = site.runner.controller.view(now)
-    states = Counter(online=0, offline=0, out_of_service=0)
-    states.update(
-        "online" if each.online else "offline" if each.in_service else "out_of_service"
-        for each in view.chargers
-    )
+    controller = site.runner.controller
+    view = controller.view(now, with_chargers=False)
+    states: Counter[str] = Counter(online=0, offline=0, out_of_service=0)
+    states.update(map(controller.contact, site.site.chargers))
     for state, count in states.items():
         yield "chargers", (state,), count
     books = [chargers[id].book for id in site.site.chargers if id in chargers]

@@ -83,6 +83,8 @@ class Shares:
     def raise_towards(self, claim: Claim, limit_a: int) -> None:
         if not 0 < claim.limit_a < limit_a or self.try_set(claim, limit_a):
             return
+        if limit_a == claim.limit_a + 1:
+            return
         highest_a = min(limit_a - 1, int(claim.limit_a + self.room.most_a(claim.footprint)) + 1)
         for amps in range(highest_a, claim.limit_a, -1):
             if self.try_set(claim, amps):
@@ -94,7 +96,7 @@ class Shares:
             (claim for claim in claims if 0 < claim.limit_a < claim.useful_a),
             key=lambda claim: -claim.present_a,
         )
-        if not self._all_get_enough(wanting):
+        if wanting and not self._all_get_enough(wanting):
             self._skip_ahead(wanting)
             water_fill(((c, c.limit_a, c.weight) for c in wanting), self._try_one_more)
 
@@ -106,9 +108,11 @@ class Shares:
                 weights[index] += cost * claim.weight
         rises = [left / w if w else 0 for left, w in zip(self.room.left, weights, strict=True)]
         lowest = min((claim.limit_a / claim.weight for claim in claims), default=0)
+        footprints = {claim.footprint for claim in claims}
+        levels = {each: lowest + min(rises[index] for index, _ in each) for each in footprints}
         for claim in claims if self._draw_room is None else ():
-            level = lowest + min([rises[index] for index, _ in claim.footprint])
-            if (limit_a := int(min(claim.useful_a, level * claim.weight - 1))) > claim.limit_a:
+            limit_a = int(min(claim.useful_a, levels[claim.footprint] * claim.weight - 1))
+            if limit_a > claim.limit_a:
                 self.try_set(claim, limit_a)
 
     def _try_one_more(self, claim: Claim) -> bool:
@@ -131,19 +135,21 @@ def allocate(claims: Sequence[Claim], shares: Shares) -> None:
     """Set each claim's limit. Minimums are granted in the order of `claims`."""
     entitled = [c for c in claims if c.tier is Tier.ENTITLED and shares.try_set(c, c.min_a)]
     for claim in entitled:
-        shares.raise_towards(claim, claim.first_a)
+        if claim.first_a:
+            shares.raise_towards(claim, claim.first_a)
     shares.share_out(claim for claim in entitled if not claim.follows_plan)
     shares.share_out(claim for claim in entitled if claim.follows_plan)
     for tier in (Tier.DELAYED, Tier.SPARE):
         shares.share_out([c for c in claims if c.tier is tier and shares.try_set(c, c.min_a)])
     for claim in entitled:
-        _probe(claim, shares)
+        if claim.tried_a:
+            _probe(claim, shares)
 
 
 def _probe(claim: Claim, shares: Shares) -> None:
     """Some cars take far more above a certain limit, so try a higher one when it costs nobody."""
     worth_a = min(claim.max_a, max(claim.tried_a, claim.limit_a) + PROBE_STEP_A)
-    is_untried = claim.tried_a and max(claim.tried_a, claim.limit_a) < claim.max_a
+    is_untried = max(claim.tried_a, claim.limit_a) < claim.max_a
     if is_untried and shares.try_set(claim, worth_a):
         shares.raise_towards(claim, claim.max_a)
 

@@ -1,6 +1,7 @@
 """The car at a connector: what it needs, what it has had, and whether it is awake."""
 
 import math
+from array import array
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,7 +9,6 @@ from scheduler.control.book import INSTANT_S
 from scheduler.control.expectation import Expectation
 from scheduler.control.messages import Driver, Needs
 from scheduler.forecast.forecaster import Forecast
-from scheduler.forecast.known_car import Sample
 from scheduler.planning.problem import Traits
 from scheduler.planning.sweep import FULL_WH
 
@@ -42,7 +42,8 @@ class Car:
     soc: float | None = None
     driver: Driver = field(default_factory=Driver)
     forecast: Forecast | None = None
-    samples: list[Sample] = field(default_factory=list)
+    samples: "array[float]" = field(default_factory=lambda: array("f"))
+    """See `lessons.keep_sample`."""
     was_held_back: bool = False
 
     target_a: int | None = None

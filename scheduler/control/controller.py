@@ -1,7 +1,7 @@
 """The site controller: events in, commands out."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 from scheduler.control import contact, observations, replies, report
 from scheduler.control.cycle import Cycle
@@ -22,7 +22,7 @@ from scheduler.control.reasons import reason
 from scheduler.control.saved import entries, restore
 from scheduler.control.schedule import Schedule
 from scheduler.control.state import SiteState
-from scheduler.control.views import ConnectorView, SiteView
+from scheduler.control.views import ChargerView, ConnectorView, SiteView
 from scheduler.energy.supply import Cap
 from scheduler.forecast.forecaster import Forecaster
 from scheduler.planning.problem import Plan, Problem, Traits
@@ -268,8 +268,16 @@ class Controller:
         outlet = self._state.outlets[connector]
         return report.connector_view(self._state, outlet, now, is_off=self.strategy == "off")
 
-    def view(self, now: float) -> SiteView:
-        return report.site_view(self._state, self.strategy, now)
+    def charger_view(self, charger: str, now: float) -> ChargerView:
+        return report.charger_view(self._state, charger, now, is_off=self.strategy == "off")
+
+    def view(self, now: float, *, with_chargers: bool = True) -> SiteView:
+        """The chargers are most of its cost."""
+        return report.site_view(self._state, self.strategy, now, with_chargers=with_chargers)
+
+    def contact(self, charger: str) -> Literal["online", "offline", "out_of_service"]:
+        link = self._state.links[charger]
+        return "online" if link.is_online else "offline" if link.in_service else "out_of_service"
 
     def problem(self, now: float) -> Problem:
         """What a strategy would be asked now. A demand's id is its session."""

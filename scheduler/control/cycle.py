@@ -13,6 +13,9 @@ from scheduler.control.replies import note_sent
 from scheduler.control.state import SiteState, first_after
 from scheduler.planning.problem import Problem
 
+MOST_LIMITS_A_STEP = 32
+"""The first cuts of a large site leave while the rest are still being worked out."""
+
 
 class Cycle:
     def __init__(self, state: SiteState, strategy: str, starting_up_until_s: float) -> None:
@@ -33,8 +36,8 @@ class Cycle:
         else:
             if now >= state.allocate_s and (request := self._allocate(now)):
                 commands.append(request)
-            commands += self._commit(now)
-            commit_s = self._next_commit_s(now)
+            commands += (limits := self._commit(now))
+            commit_s = now if len(limits) == MOST_LIMITS_A_STEP else self._next_commit_s(now)
         due_s = min([outlet.due_s for outlet in state.outlets.values()], default=math.inf)
         timers_s = (state.allocate_s, state.silence_check_s, state.meters.due_s, state.supply.due_s)
         state.wake_s = min(due_s, commit_s, *timers_s)
@@ -101,6 +104,8 @@ class Cycle:
                 elif command := committer.next_limit(outlet, now, room_is_coming=room_is_coming):
                     note_sent(state, outlet, command, now)
                     commands.append(command)
+                    if len(commands) == MOST_LIMITS_A_STEP:
+                        break
             elif not is_busy:
                 del state.open[outlet]
             room_is_coming = room_is_coming or _is_being_cut(outlet)

@@ -1,5 +1,7 @@
 """What a session teaches about its driver and its car, for the next time that they come."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from scheduler.control.car import Car
@@ -7,8 +9,10 @@ from scheduler.control.outlet import Outlet
 from scheduler.forecast.forecaster import PastSession
 from scheduler.forecast.known_car import KnownCar, Sample
 
-MOST_SAMPLES = 400
+MOST_SAMPLES = 300
 SAMPLE_GAP_WH = 50
+_WIDTH = 6
+"""Of a packed sample: energy, limit, state of charge and three currents."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,17 +24,27 @@ class Lesson:
 
 
 def keep_sample(outlet: Outlet, car: Car, currents_a: tuple[float | None, ...]) -> None:
-    """Take in a reading under a settled limit. The oldest are thinned out, as the end says most."""
+    """Take in a reading under a settled limit. The oldest are thinned out, as the end says most.
+
+    They are packed, since as objects a long session's would outweigh all else about its charger.
+    """
     samples, energy_kwh = car.samples, car.delivered_wh / 1000
-    if None in currents_a or (
-        samples and energy_kwh - samples[-1].energy_kwh < SAMPLE_GAP_WH / 1000
-    ):
+    if None in currents_a or (samples and energy_kwh - samples[-_WIDTH] < SAMPLE_GAP_WH / 1000):
         return
-    known_a = tuple(amps or 0 for amps in currents_a)
-    power_w = outlet.connector.watts(sum(known_a), 1)
-    samples.append(Sample(energy_kwh, power_w, known_a, car.limit_a, car.soc))
-    if len(samples) > MOST_SAMPLES:
-        del samples[: MOST_SAMPLES // 2 : 2]
+    soc = math.nan if car.soc is None else car.soc
+    samples.extend((energy_kwh, car.limit_a, soc, *(a or 0 for a in (*currents_a, 0, 0)[:3])))
+    if len(samples) > MOST_SAMPLES * _WIDTH:
+        for index in reversed(range(0, MOST_SAMPLES // 2, 2)):
+            del samples[index * _WIDTH : (index + 1) * _WIDTH]
+
+
+def _samples_of(outlet: Outlet, car: Car) -> Iterator[Sample]:
+    for first in range(0, len(car.samples), _WIDTH):
+        packed = car.samples[first : first + _WIDTH]
+        energy_kwh, limit_a, soc, *all_a = (round(value, 4) for value in packed)
+        currents_a = tuple(all_a[: len(outlet.connector.terminals)])
+        power_w = outlet.connector.watts(sum(currents_a), 1)
+        yield Sample(energy_kwh, power_w, currents_a, limit_a, None if math.isnan(soc) else soc)
 
 
 def lesson_of(outlet: Outlet, car: Car, session: str, now: float) -> Lesson:
@@ -42,7 +56,7 @@ def lesson_of(outlet: Outlet, car: Car, session: str, now: float) -> Lesson:
     if tag is not None:
         terminals = len(outlet.connector.terminals)
         known = (car.driver.car or KnownCar()).after(
-            car.samples, terminals=terminals, ended_full=is_full
+            _samples_of(outlet, car), terminals=terminals, ended_full=is_full
         )
     stay = PastSession(car.arrived_s, now, car.delivered_wh / 1000, tag, was_cut_short)
     return Lesson(session, stay, known)

@@ -43,14 +43,16 @@ class Meters:
 
     @property
     def due_s(self) -> float:
-        loads = (load for name, load in self._loads.items() if name not in self._stale)
-        return min((load.due_s for load in loads), default=math.inf)
+        if len(self._stale) == len(self._loads):
+            return math.inf
+        return min(load.due_s for name, load in self._loads.items() if name not in self._stale)
 
     def see(self, name: str, currents_a: Currents, now: float) -> None:
+        is_urgent = self._loads[name].is_new_overload(currents_a)
         self._loads[name].see(currents_a, now)
         self._stale.discard(name)
         self._alerts.clear("meter-stale", name, f"Meter {name} reports again.")
-        if finding := self._rotations[name].see(currents_a, now):
+        if not is_urgent and (finding := self._rotations[name].see(currents_a, now)):
             self._report(name, finding)
 
     def saved(self) -> dict[str, tuple[Currents, float]]:

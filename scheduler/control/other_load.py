@@ -6,10 +6,9 @@ with the range that it can be in, and the estimate moves only when that cannot e
 """
 
 import math
-import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from scheduler.control.expectation import NOISE_A
 from scheduler.control.messages import Presence
@@ -57,12 +56,15 @@ class OtherLoad:
     def due_s(self) -> float:
         return min(self._falls_s, self.stale_from_s)
 
+    def is_new_overload(self, meter_a: Currents) -> bool:
+        phases = zip(meter_a, self.meter_a, self.rating_a, strict=True)
+        return any(new > max(old + NOISE_A, rating) for new, old, rating in phases)
+
     def see(self, meter_a: Currents, now: float) -> None:
         draw = self._draw_when_read(meter_a, now)
         least_a, most_a = _less(meter_a, draw.most_a), _less(meter_a, draw.least_a)
-        phases = zip(meter_a, self.meter_a, self.rating_a, strict=True)
-        if any(new > max(old + NOISE_A, rating) for new, old, rating in phases):
-            # A new overload: a raise that no reading has shown yet must not make the cut too small.
+        if self.is_new_overload(meter_a):
+            # A raise that no reading has shown yet must not make the cut too small.
             least_a = _less(meter_a, _shown_a(self.outlets, now))
         net_a = min(self.net_a if self.amps else math.inf, sum(meter_a) - sum(draw.least_a))
         self.net_a = max(net_a, sum(meter_a) - sum(draw.most_a))
@@ -99,53 +101,66 @@ class OtherLoad:
 def draw_of(outlets: Iterable[Outlet], now: float) -> Draw:
     least_a, most_a = [0.0] * 3, [0.0] * 3
     for outlet in outlets:
-        for phases, span in zip(outlet.connector.terminals, _ranges_a(outlet, now), strict=False):
-            for phase in phases:
-                least_a[phase] += span[0]
-                most_a[phase] += span[1]
+        lows_a, highs_a = _range_a(outlet, now)
+        for terminal, low_a in enumerate(lows_a):
+            for phase in outlet.connector.terminals[terminal]:
+                least_a[phase] += low_a
+                most_a[phase] += highs_a[terminal]
     return Draw((least_a[0], least_a[1], least_a[2]), (most_a[0], most_a[1], most_a[2]))
 
 
 def _shown_a(outlets: Iterable[Outlet], now: float) -> Currents:
     """What the cars last reported, as far as their limits still allow it."""
-    total_a: Currents = (0, 0, 0)
+    total_a = [0.0] * 3
     for outlet in outlets:
-        read_a = outlet.fresh_currents_a(now) or [None] * len(outlet.connector.terminals)
+        if not _may_draw(outlet):
+            continue
+        terminals = outlet.connector.terminals
         allowed_a = outlet.trust.excess_a or outlet.booked_a(outlet.car_slot, outlet.allowed_a)
-        shown_a = (
-            most_a if amps is None else min(amps, allowed_a)
-            for amps, (_, most_a) in zip(read_a, _ranges_a(outlet, now), strict=False)
-        )
-        total_a = _each(operator.add, total_a, outlet.connector.to_grid(shown_a))
-    return total_a
+        for terminal, amps in enumerate(outlet.fresh_currents_a(now) or [None] * len(terminals)):
+            if amps is None:
+                amps = _range_a(outlet, now)[1][terminal]
+            elif amps > allowed_a:
+                amps = allowed_a
+            for phase in terminals[terminal]:
+                total_a[phase] += amps
+    return total_a[0], total_a[1], total_a[2]
 
 
-def _ranges_a(outlet: Outlet, now: float) -> list[tuple[float, float]]:
-    """The least and most on each terminal.
+def _may_draw(outlet: Outlet) -> bool:
+    return outlet.car is not None and bool(outlet.allowed_a or outlet.trust.excess_a)
+
+
+def _range_a(outlet: Outlet, now: float) -> tuple[Sequence[float], Sequence[float]]:
+    """The least and the most on each terminal.
 
     Only a measured current can lower the other load. But the limit of an unmeasured car that we
     steer must be able to explain a rise, or we would cut that car for its own current.
     """
-    car, control = outlet.car, outlet.control
-    if car is None or not (outlet.allowed_a or outlet.trust.excess_a):
-        return []
-    sent = outlet.car_slot.in_flight
-    sent_a = sent.schedule.first_a if sent else car.limit_a
-    highest_a = max(car.limit_a, sent_a)
-    may_draw = not outlet.is_reserved and outlet.presence is not Presence.RESTING
+    car, read_s = outlet.car, outlet.read_s
+    if car is None or not _may_draw(outlet):
+        return (), ()
+    sent, control = outlet.car_slot.in_flight, outlet.control
+    sent_a, settle_s = sent.schedule.first_a if sent else car.limit_a, control.settle_s
     currents_a = outlet.fresh_currents_a(now) or [None] * len(outlet.connector.terminals)
-    ramp_ends_s = car.raised_s + max(control.settle_s, min(control.warm_up_s, RAMP_S))
-    may_fall = sent_a < car.limit_a or outlet.read_s < car.changed_s + control.settle_s
-    may_rise = sent_a > car.limit_a or outlet.read_s < ramp_ends_s
-    ranges_a: list[tuple[float, float]] = []
+    may_fall = sent_a < car.limit_a or read_s < car.changed_s + settle_s
+    may_rise = sent_a > car.limit_a or read_s < car.raised_s + settle_s
+    if not may_rise and read_s < car.raised_s + RAMP_S:
+        may_rise = read_s < car.raised_s + control.warm_up_s
+    if not (may_fall or may_rise or None in currents_a):
+        steady_a = cast("Sequence[float]", currents_a)
+        return steady_a, steady_a
+    is_offered = not outlet.is_reserved and outlet.presence is not Presence.RESTING
+    lows_a, highs_a = list[float](), list[float]()
     for terminal, amps in enumerate(currents_a):
         is_used = terminal in (car.expectation.terminals or (terminal,))
         if amps is None:
-            ranges_a.append((0, outlet.allowed_a * (may_draw and is_used)))
+            lows_a.append(0)
+            highs_a.append(outlet.allowed_a * (is_offered and is_used))
         else:
-            least_a = min(amps, car.limit_a, sent_a) if may_fall else amps
-            ranges_a.append((least_a, max(amps, highest_a) if may_rise and is_used else amps))
-    return ranges_a
+            lows_a.append(min(amps, car.limit_a, sent_a) if may_fall else amps)
+            highs_a.append(max(amps, car.limit_a, sent_a) if may_rise and is_used else amps)
+    return lows_a, highs_a
 
 
 def _less(meter_a: Currents, chargers_a: Currents) -> Currents:

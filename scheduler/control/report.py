@@ -1,6 +1,6 @@
 """Builds the views that people are shown from the controller's state."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from scheduler.control.outlet import Outlet
 from scheduler.control.reasons import reason
@@ -10,35 +10,24 @@ from scheduler.prices.final import final_prices
 from scheduler.site.grid import Currents, per_phase
 
 
-def site_view(state: SiteState, strategy: str, now: float) -> SiteView:
+class _Load:
+    def __init__(self) -> None:
+        self.draw_a, self.booked_a, self.reserved_a = [0.0] * 3, [0.0] * 3, [0.0] * 3
+        self.unmeasured_cars = 0
+
+
+def site_view(state: SiteState, strategy: str, now: float, *, with_chargers: bool) -> SiteView:
     site, supply, surroundings = state.grid.site, state.supply, state.surroundings
-    views = {
-        outlet: connector_view(state, outlet, now, is_off=strategy == "off")
-        for outlet in state.outlets.values()
-    }
-    watts = sum(
-        outlet.connector.volts * sum(amps or 0 for amps in outlet.fresh_currents_a(now) or ())
-        for outlet in views
-    )
+    loads, watts = _loads_of(state, now)
+    names = site.chargers if with_chargers else ()
     return SiteView(
         id=site.id,
         name=site.title,
         strategy=strategy,
         peak_limit_kw=site.peak_limit_kw,
         charging_kw=round(watts / 1000, 3),
-        circuits=[_circuit_view(state, name, views) for name in site.circuits],
-        chargers=[
-            ChargerView(
-                id=name,
-                circuit=site.chargers[name].circuit,
-                online=link.is_online,
-                in_service=link.in_service,
-                trusted=not any(outlet.trust.is_lost for outlet in state.outlets_of(name)),
-                clock_error_s=link.clock_error_s,
-                connectors=[views[outlet] for outlet in state.outlets_of(name)],
-            )
-            for name, link in state.links.items()
-        ],
+        circuits=[_circuit_view(state, name, load) for name, load in loads.items()],
+        chargers=[charger_view(state, name, now, is_off=strategy == "off") for name in names],
         alerts=state.alerts.active,
         price_per_kwh=final_prices(site, surroundings.market, now, now + 1).at(now),
         cap_kw=supply.cap and supply.cap.limit_kw,
@@ -50,12 +39,22 @@ def site_view(state: SiteState, strategy: str, now: float) -> SiteView:
     )
 
 
+def charger_view(state: SiteState, name: str, now: float, *, is_off: bool) -> ChargerView:
+    link, outlets = state.links[name], state.outlets_of(name)
+    return ChargerView(
+        id=name,
+        circuit=state.grid.site.chargers[name].circuit,
+        online=link.is_online,
+        in_service=link.in_service,
+        trusted=not any(outlet.trust.is_lost for outlet in outlets),
+        clock_error_s=link.clock_error_s,
+        connectors=[connector_view(state, outlet, now, is_off=is_off) for outlet in outlets],
+    )
+
+
 def connector_view(state: SiteState, outlet: Outlet, now: float, *, is_off: bool) -> ConnectorView:
     connector, standing = outlet.connector, outlet.standing.confirmed
-    currents_a, booked_a = outlet.fresh_currents_a(now), [0.0, 0.0, 0.0]
-    for index, amps in state.ledger.near.load_of(connector.id).items():
-        if (bound := state.grid.bounds[index]).kind == "fuse":
-            booked_a[bound.phase] = amps
+    currents_a = outlet.fresh_currents_a(now)
     is_measured = currents_a is not None and None not in currents_a
     return ConnectorView(
         charger=connector.id.charger,
@@ -64,30 +63,64 @@ def connector_view(state: SiteState, outlet: Outlet, now: float, *, is_off: bool
         limit_a=outlet.limit_a(now),
         reason=reason(state, outlet, is_off=is_off),
         currents_a=connector.to_grid(a or 0 for a in currents_a or ()) if is_measured else None,
-        booked_a=_total([booked_a]),
+        booked_a=_rounded(_booked_a(state, outlet)),
         fallback_a=standing and standing.then_a,
     )
 
 
-def _circuit_view(state: SiteState, name: str, views: dict[Outlet, ConnectorView]) -> CircuitView:
+def _booked_a(state: SiteState, outlet: Outlet) -> list[float]:
+    booked_a = [0.0, 0.0, 0.0]
+    for index, amps in state.ledger.near.load_of(outlet.connector.id).items():
+        if (bound := state.grid.bounds[index]).kind == "fuse":
+            booked_a[bound.phase] = amps
+    return booked_a
+
+
+def _loads_of(state: SiteState, now: float) -> tuple[dict[str, _Load], float]:
+    """Each circuit's, and the watts that all chargers are measured to draw."""
+    loads, watts = {name: _Load() for name in state.grid.site.circuits}, 0.0
+    for index, bound in enumerate(state.grid.bounds):
+        if bound.kind == "fuse":
+            loads[bound.owner].booked_a[bound.phase] = state.ledger.near.total[index]
+    for outlet in state.outlets.values():
+        connector, currents_a = outlet.connector, outlet.fresh_currents_a(now)
+        draw_a = None
+        if currents_a is not None:
+            known_a = [amps or 0 for amps in currents_a]
+            watts += connector.volts * sum(known_a)
+            draw_a = None if None in currents_a else connector.to_grid(known_a)
+        reserved_a = _booked_a(state, outlet) if outlet.is_reserved else None
+        for name in connector.circuits:
+            if draw_a:
+                _add(loads[name].draw_a, draw_a)
+            elif outlet.car and outlet.allowed_a:
+                loads[name].unmeasured_cars += 1
+            if reserved_a:
+                _add(loads[name].reserved_a, reserved_a)
+    return loads, watts
+
+
+def _circuit_view(state: SiteState, name: str, load: _Load) -> CircuitView:
     circuit = state.grid.site.circuits[name]
-    behind = {outlet: view for outlet, view in views.items() if name in outlet.connector.circuits}
     return CircuitView(
         id=name,
         parent=circuit.parent,
         limit_a=per_phase(circuit.limit_a),
-        other_load_a=_total([state.other_load[name]]),
+        other_load_a=_rounded(state.other_load[name]),
         other_load_is_measured=name in state.meters.measured_a,
-        draw_a=_total(view.currents_a for view in behind.values() if view.currents_a),
-        unmeasured_cars=sum(
-            bool(outlet.car and outlet.allowed_a and view.currents_a is None)
-            for outlet, view in behind.items()
-        ),
-        booked_a=_total(view.booked_a for view in behind.values()),
-        reserved_a=_total(view.booked_a for outlet, view in behind.items() if outlet.is_reserved),
+        draw_a=_rounded(load.draw_a),
+        unmeasured_cars=load.unmeasured_cars,
+        booked_a=_rounded(load.booked_a),
+        reserved_a=_rounded(load.reserved_a),
     )
 
 
-def _total(parts: Iterable[Iterable[float]]) -> Currents:
-    l1, l2, l3 = (round(sum(amps), 2) for amps in zip((0.0, 0.0, 0.0), *parts, strict=True))
-    return l1, l2, l3
+def _add(total_a: list[float], amps: Sequence[float]) -> None:
+    total_a[0] += amps[0]
+    total_a[1] += amps[1]
+    total_a[2] += amps[2]
+
+
+def _rounded(amps: Sequence[float]) -> Currents:
+    """Adding zero turns a negative zero, which a running sum can leave, into a plain one."""
+    return round(amps[0], 2) + 0.0, round(amps[1], 2) + 0.0, round(amps[2], 2) + 0.0

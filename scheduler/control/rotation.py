@@ -1,8 +1,9 @@
 """Finds chargers whose current shows on another phase of the meter than their wiring says."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 from scheduler.control.outlet import Outlet
@@ -23,7 +24,11 @@ class Finding(NamedTuple):
 
 class _Scene(NamedTuple):
     meter_a: Currents
-    draws_a: dict[Outlet, Currents]
+    readings_a: dict[Outlet, Sequence[float | None]]
+    """On each outlet's terminals."""
+
+    def draw_a(self, outlet: Outlet) -> Currents:
+        return outlet.connector.to_grid(amps or 0 for amps in self.readings_a.get(outlet, ()))
 
 
 @dataclass(slots=True)
@@ -39,7 +44,7 @@ class RotationCheck:
 
     def see(self, meter_a: Currents, now: float) -> Finding | None:
         scene = self._scene(meter_a, now)
-        if scene is None or self._latest is None or _movers(self._latest, scene, CLOSE_A):
+        if scene is None or self._latest is None or any(_movers(self._latest, scene)):
             self._latest, self._judged_at_s = scene, now + self.calm_s
             return None
         if now < self._judged_at_s:
@@ -49,14 +54,14 @@ class RotationCheck:
         return self._count(*vote) if vote else None
 
     def _scene(self, meter_a: Currents, now: float) -> _Scene | None:
-        draws_a = {}
+        readings_a: dict[Outlet, Sequence[float | None]] = {}
         for outlet in self.outlets:
             currents_a = outlet.fresh_currents_a(now)
             if currents_a and None not in currents_a:
-                draws_a[outlet] = outlet.connector.to_grid(amps or 0 for amps in currents_a)
+                readings_a[outlet] = currents_a
             elif outlet.car and outlet.allowed_a:
                 return None
-        return _Scene(meter_a, draws_a)
+        return _Scene(meter_a, readings_a)
 
     def _count(self, outlet: Outlet, declared: int, seen: int) -> Finding | None:
         shift = (seen - declared) % 3
@@ -67,20 +72,21 @@ class RotationCheck:
         return Finding(outlet.connector.id, likely if shift else None)
 
 
-def _movers(before: _Scene, after: _Scene, least_a: float) -> dict[Outlet, list[float]]:
-    changes = {
-        outlet: _minus(after.draws_a.get(outlet), before.draws_a.get(outlet))
-        for outlet in before.draws_a | after.draws_a
-    }
-    return {o: change for o, change in changes.items() if max(map(abs, change)) >= least_a}
+def _movers(before: _Scene, after: _Scene) -> Iterator[tuple[Outlet, list[float]]]:
+    """The outlets whose draw has changed, each with the change."""
+    for outlet in before.readings_a | after.readings_a:
+        if before.readings_a.get(outlet) != after.readings_a.get(outlet):
+            change_a = _minus(after.draw_a(outlet), before.draw_a(outlet))
+            if max(map(abs, change_a)) >= CLOSE_A:
+                yield outlet, change_a
 
 
 def _vote_by_change(before: _Scene, after: _Scene) -> tuple[Outlet, int, int] | None:
     """One car changed on one phase, and the meter changed by as much on one phase."""
-    movers = _movers(before, after, CLOSE_A)
+    movers = list(islice(_movers(before, after), 2))
     if len(movers) != 1:
         return None
-    [(outlet, change_a)] = movers.items()
+    [(outlet, change_a)] = movers
     meter_change_a = _minus(after.meter_a, before.meter_a)
     declared, seen = _lone_phase(change_a), _lone_phase(meter_change_a)
     if declared is None or seen is None or abs(change_a[declared] - meter_change_a[seen]) > CLOSE_A:
@@ -91,13 +97,14 @@ def _vote_by_change(before: _Scene, after: _Scene) -> tuple[Outlet, int, int] | 
 def _vote_by_absence(scene: _Scene) -> tuple[Outlet, int, int] | None:
     """The meter shows less on a phase than the cars there draw, and has room for it on another."""
     rest_a = list(scene.meter_a)
-    for draw_a in scene.draws_a.values():
+    draws_a = {outlet: scene.draw_a(outlet) for outlet in scene.readings_a}
+    for draw_a in draws_a.values():
         rest_a = _minus(rest_a, draw_a)
     short, seen = rest_a.index(min(rest_a)), rest_a.index(max(rest_a))
-    suspects = [outlet for outlet, draw_a in scene.draws_a.items() if _lone_phase(draw_a) == short]
+    suspects = [outlet for outlet, draw_a in draws_a.items() if _lone_phase(draw_a) == short]
     if len(suspects) != 1 or rest_a[short] > -CLOSE_A or min(scene.meter_a) < 0:
         return None
-    amps = scene.draws_a[suspects[0]][short]
+    amps = draws_a[suspects[0]][short]
     would_explain = rest_a[short] + amps > -CLOSE_A and rest_a[seen] - amps > -CLOSE_A
     return (suspects[0], short, seen) if would_explain else None
 
@@ -108,5 +115,5 @@ def _lone_phase(amps: Sequence[float]) -> int | None:
     return loud if abs(amps[loud]) >= CLEAR_A and others_a < CLOSE_A else None
 
 
-def _minus(first: Sequence[float] | None, second: Sequence[float] | None) -> list[float]:
-    return [a - b for a, b in zip(first or (0, 0, 0), second or (0, 0, 0), strict=True)]
+def _minus(first: Sequence[float], second: Sequence[float]) -> list[float]:
+    return [first[0] - second[0], first[1] - second[1], first[2] - second[2]]

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from scheduler.control.allocator import Claim, Shares
+from scheduler.site.grid import Footprint
 
 SLACK_OF_LIMIT = 0.3
 LEAST_SLACK_A = 3
@@ -14,10 +15,14 @@ SLACK_OF_RATING = 0.025
 def steady(claims: Sequence[Claim], shares: Shares, ratings: Sequence[float]) -> None:
     """Keep each limit that is close to its ideal, and have a few cars make up the difference."""
     running = [claim for claim in claims if claim.limit_a]
-    ideals = {claim: (claim.limit_a, claim.blocker) for claim in running}
+    ideals = [(claim, claim.limit_a, claim.blocker) for claim in running]
+    footprints = {claim.footprint for claim in running}
+    most_slack_a = {footprint: _most_slack_a(footprint, ratings) for footprint in footprints}
     keepers = []
     for claim in running:
-        claim.slack_a = _slack_a(claim, ratings)
+        own_a, most_a = SLACK_OF_LIMIT * claim.limit_a, most_slack_a[claim.footprint]
+        own_a = own_a if own_a > LEAST_SLACK_A else LEAST_SLACK_A
+        claim.slack_a = int(own_a if own_a < most_a else most_a)
         gap_a = claim.present_a - claim.limit_a
         if not claim.min_a <= claim.present_a <= claim.max_a:
             continue
@@ -28,20 +33,21 @@ def steady(claims: Sequence[Claim], shares: Shares, ratings: Sequence[float]) ->
     _keep_higher_limits(keepers, shares)
 
     # Whoever is written to anyway comes first, and then whoever is furthest below its ideal.
-    running.sort(key=lambda c: (c.limit_a == c.present_a, c.limit_a - ideals[c][0]))
-    for claim in running:
+    ideals.sort(key=lambda each: (each[0].limit_a == each[0].present_a, each[0].limit_a - each[1]))
+    for claim, ideal_a, _ in ideals:
         if claim.limit_a != claim.present_a:
-            shares.raise_towards(claim, ideals[claim][0])
-    for claim in running:
-        shares.raise_towards(claim, min(claim.useful_a, ideals[claim][0] + claim.slack_a - 1))
-    for claim in running:
-        shares.raise_towards(claim, ideals[claim][0])
-        claim.blocker = ideals[claim][1]
+            shares.raise_towards(claim, ideal_a)
+    for claim, ideal_a, _ in ideals:
+        if claim.limit_a < claim.useful_a:
+            shares.raise_towards(claim, min(claim.useful_a, ideal_a + claim.slack_a - 1))
+    for claim, ideal_a, blocker in ideals:
+        if claim.limit_a < ideal_a:
+            shares.raise_towards(claim, ideal_a)
+        claim.blocker = blocker
 
 
-def _slack_a(claim: Claim, ratings: Sequence[float]) -> int:
-    rating_a = min([ratings[index] / cost for index, cost in claim.footprint])
-    return int(min(max(LEAST_SLACK_A, SLACK_OF_LIMIT * claim.limit_a), SLACK_OF_RATING * rating_a))
+def _most_slack_a(footprint: Footprint, ratings: Sequence[float]) -> float:
+    return SLACK_OF_RATING * min(ratings[index] / cost for index, cost in footprint)
 
 
 def _keep_higher_limits(keepers: list[Claim], shares: Shares) -> None:

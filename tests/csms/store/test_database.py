@@ -12,17 +12,21 @@ from csms.store import database as module
 from csms.store.database import Database, StoreError, create_engine
 from csms.store.folder import DataFolder
 from csms.store.ledger import load_ledger, save_ledgers
-from csms.store.migrate import NewerDatabaseError, migrate
+from csms.store.migrate import HEAD, NewerDatabaseError, migrate, upgrade, version_of
 from csms.store.passwords import Passwords
-from csms.store.tables import metadata, passwords
+from csms.store.tables import counters, metadata, passwords
 from scheduler.errors import FusewiseError, InputError
 
 
-async def test_the_migrations_build_exactly_the_tables(database):
-    def differences(db):
-        return compare_metadata(MigrationContext.configure(db), metadata)
-
-    assert await database.read(differences) == []
+@pytest.mark.parametrize("build", [migrate, upgrade])
+def test_a_new_database_and_all_the_migrations_give_the_same_tables(url, build):
+    engine = create_engine(url)
+    with engine.connect() as db:
+        build(db)
+        assert compare_metadata(MigrationContext.configure(db), metadata) == []
+        assert version_of(db) == HEAD
+        assert db.execute(sa.select(counters)).all() == [("session", 0)]
+    engine.dispose()
 
 
 def test_a_migration_that_is_cut_short_leaves_nothing(url):
@@ -35,13 +39,13 @@ def test_a_migration_that_is_cut_short_leaves_nothing(url):
 
 
 async def test_servers_that_start_together_migrate_once(url):
-    async def counters():
+    async def counted():
         async with Database(url) as database:
             return await database.read(
                 lambda db: db.exec_driver_sql("SELECT * FROM counters").all()
             )
 
-    assert await asyncio.gather(*(counters() for _ in range(4))) == [[("session", 0)]] * 4
+    assert await asyncio.gather(*(counted() for _ in range(4))) == [[("session", 0)]] * 4
 
 
 async def test_a_database_of_a_newer_version_is_refused(database, url):
