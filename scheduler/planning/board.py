@@ -1,10 +1,11 @@
-"""A whole plan laid out by slot, from which one car at a time can be lifted and put back."""
+"""A whole plan laid out by slot, on which one car at a time can be moved."""
 
 import math
 from collections.abc import Sequence
+from itertools import compress, count
+from operator import sub
 
 from scheduler.planning.problem import Demand, Problem
-from scheduler.site.grid import TOLERANCE
 from scheduler.site.room import Room
 
 PHASORS = (1 + 0j, complex(-0.5, -math.sqrt(0.75)), complex(-0.5, math.sqrt(0.75)))
@@ -24,27 +25,14 @@ class Board:
         other_a = sum(a * unit for a, unit in zip(problem.other_load_a, PHASORS, strict=True))
         self.neutral_a = [complex(other_a)] * problem.slots
 
-    def put(self, demand: Demand, currents_a: Sequence[int], sign: int = 1) -> None:
-        unit = phasor(demand)
-        for slot, amps in enumerate(currents_a):
-            if amps:
-                self.rooms[slot].take(demand.footprint, sign * amps)
-                self.cars_w[slot] += sign * amps * demand.watts_per_amp
-                self.neutral_a[slot] += sign * amps * unit
+    def put(self, demand: Demand, currents_a: Sequence[int]) -> None:
+        """Negative currents take it off again."""
+        unit, watts = phasor(demand), demand.watts_per_amp
+        for slot in compress(count(), currents_a):
+            amps = currents_a[slot]
+            self.rooms[slot].take(demand.footprint, amps)
+            self.cars_w[slot] += amps * watts
+            self.neutral_a[slot] += amps * unit
 
-    def lift(self, demand: Demand, currents_a: Sequence[int]) -> None:
-        self.put(demand, currents_a, -1)
-
-    def room_a(self, demand: Demand, slot: int) -> int:
-        """The highest current that the car could have."""
-        left, most_a = self.rooms[slot].left, demand.max_a
-        for index, cost in demand.footprint:
-            if cost * most_a > left[index]:
-                most_a = min(most_a, math.floor((left[index] + TOLERANCE) / cost))
-        return most_a
-
-    def surplus_a(self, demand: Demand, slot: int) -> float:
-        """The current that the unused surplus would cover."""
-        surplus_w = self.problem.surplus_w
-        spare_w = surplus_w[slot] - self.cars_w[slot] if slot < len(surplus_w) else 0
-        return max(0, spare_w) / demand.watts_per_amp
+    def move(self, demand: Demand, from_a: Sequence[int], to_a: Sequence[int]) -> None:
+        self.put(demand, list(map(sub, to_a, from_a)))

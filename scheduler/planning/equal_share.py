@@ -16,9 +16,9 @@ def _share_equally(cars: list[Progress], slot: Slot) -> None:
         return fits
 
     # Where not every minimum fits, the next turn goes to those who have had the least.
-    queue = sorted(cars, key=lambda c: (not c.needs_current, c.delivered_wh / c.demand.priority))
+    queue = sorted(cars, key=lambda c: (not c.needs_current, c.delivered_wh / c.priority))
     wanted_a = {car: car.wanted_a() for car in queue if car.try_start(slot)}
     for car in wanted_a:
         if car.before_a and not car.demand.traits.can_vary:
             car.top_up(slot)
-    water_fill(((car, car.amps, car.demand.priority) for car in wanted_a), try_raise)
+    water_fill(((car, car.amps, car.priority) for car in wanted_a), try_raise)

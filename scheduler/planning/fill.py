@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, repeat
 from operator import mul
 
 from scheduler.planning.board import Board, phasor
@@ -23,15 +23,20 @@ STARTS, ENDS = 3, 6
 
 
 class Fill:
-    """One car that has been lifted off the board."""
+    """One car's search, which can be made again after other cars have moved."""
 
     def __init__(self, board: Board, demand: Demand, prices: SlotPrices) -> None:
         self._board, self._demand = board, demand
         problem = board.problem
         car = Progress(demand, problem)
         self._stay = stay = car.stay
+        self._own_a: Sequence[int] = ()
+        self._tight = demand.footprint[0]
+        """The bound that last held it back, which is asked first."""
         self._grid_prices, self._surplus_price = prices.for_car(demand), prices.surplus
+        self._cheapest = sorted(stay, key=self._grid_prices.__getitem__)
         self._balances = problem.goal == "imbalance" and not demand.waits_for_surplus
+        self._phasor = phasor(demand)
         self._hours = [problem.slot_s / 3600] * problem.slots
         for slot in (stay[0], stay[-1]):
             self._hours[slot] = problem.hours_in(demand, slot)
@@ -42,29 +47,50 @@ class Fill:
         )
         self._must_start = demand.must_start or (self._balances and demand.charging_a > 0)
 
-    def best(self) -> list[int] | None:
-        """`None` if there is no way that suits the car's traits."""
+    def best(self, own_a: Sequence[int] = ()) -> list[int] | None:
+        """In place of `own_a`, which it has on the board. `None` if nothing suits its traits."""
+        self._own_a = own_a or [0] * len(self._hours)
         traits = self._demand.traits
         if self._balances or not traits.can_vary:
-            return min(self._steady_runs(), key=self.cost, default=None)
+            return min(self._steady_runs(), key=self._cost, default=None)
         offers = self._offers()
         if traits.can_pause:
             return self._in_order(offers, self._stay[:1] if self._must_start else range(0))
-        return min(self._unbroken_runs(offers), key=self.cost, default=None)
+        return min(self._unbroken_runs(offers), key=self._cost, default=None)
 
-    def cost(self, currents_a: list[int]) -> float:
+    def _room_a(self, slot: int) -> int:
+        """The highest current that the car could have."""
+        left, own_a = self._board.rooms[slot].left, self._own_a[slot]
+        index, cost = self._tight
+        if 0 <= left[index] + TOLERANCE < cost:
+            return own_a
+        more_a = self._demand.max_a - own_a
+        for index, cost in self._demand.footprint:
+            if cost * more_a > left[index] + TOLERANCE:
+                more_a = math.floor((left[index] + TOLERANCE) / cost)
+                self._tight = index, cost
+        return own_a + more_a
+
+    def _surplus_a(self, slot: int) -> float:
+        """The current that the surplus would cover which other cars do not use."""
+        board, watts = self._board, self._demand.watts_per_amp
+        if slot >= len(surplus_w := board.problem.surplus_w):
+            return 0
+        return max(0, surplus_w[slot] - (board.cars_w[slot] - self._own_a[slot] * watts)) / watts
+
+    def _cost(self, currents_a: list[int]) -> float:
         return sum(self._slot_cost(slot, amps) for slot, amps in enumerate(currents_a) if amps)
 
     def _slot_cost(self, slot: int, amps: int) -> float:
         if self._balances:
-            before_a = self._board.neutral_a[slot]
-            cost = abs(before_a + amps * phasor(self._demand)) ** 2 - abs(before_a) ** 2
+            before_a = self._board.neutral_a[slot] - self._own_a[slot] * self._phasor
+            cost = abs(before_a + amps * self._phasor) ** 2 - abs(before_a) ** 2
         else:
             price = self._grid_prices[slot]
-            own_a = min(amps, self._board.surplus_a(self._demand, slot))
+            sunny_a = min(amps, self._surplus_a(slot))
             # Costs start above zero, so that no run gains by going beyond the need.
             cost = amps * (price - min(0, self._surplus_price))
-            cost -= own_a * max(0, price - self._surplus_price)
+            cost -= sunny_a * max(0, price - self._surplus_price)
         return (cost + SOONER * slot * amps) * self._hours[slot]
 
     def _offers(self) -> list[tuple[int, int]]:
@@ -72,12 +98,14 @@ class Fill:
         demand, prices = self._demand, self._grid_prices
         min_a = demand.traits.min_a
         may_buy = not demand.is_surplus_only
-        offers = [(prices[slot], slot, demand.max_a) for slot in self._stay if may_buy]
-        for slot in self._stay[: max(0, len(self._board.problem.surplus_w) - self._stay.start)]:
-            own_a = int(self._board.surplus_a(demand, slot) + TOLERANCE)
-            if own_a >= min_a or (own_a and may_buy):
-                gain = max(0, prices[slot] - self._surplus_price) * min(1, own_a / min_a)
-                offers.append((round(prices[slot] - gain, 9), slot, max(own_a, min_a)))
+        if self._stay.start >= len(self._board.problem.surplus_w):
+            return list(zip(self._cheapest, repeat(demand.max_a))) if may_buy else []
+        offers = [(prices[slot], slot, demand.max_a) for slot in self._cheapest if may_buy]
+        for slot in self._stay[: len(self._board.problem.surplus_w) - self._stay.start]:
+            sunny_a = int(self._surplus_a(slot) + TOLERANCE)
+            if sunny_a >= min_a or (sunny_a and may_buy):
+                gain = max(0, prices[slot] - self._surplus_price) * min(1, sunny_a / min_a)
+                offers.append((round(prices[slot] - gain, 9), slot, max(sunny_a, min_a)))
         return [(slot, most_a) for _, slot, most_a in sorted(offers)]
 
     def _in_order(self, offers: Iterable[tuple[int, int]], held: range) -> list[int] | None:
@@ -85,12 +113,13 @@ class Fill:
         demand = self._demand
         currents_a, min_a = [0] * len(self._hours), demand.traits.min_a
         for slot in held:
-            if self._board.room_a(demand, slot) < min_a:
+            if self._room_a(slot) < min_a:
                 return None
             currents_a[slot] = min_a
         if self._urgent_ah:
             self._take(currents_a, ((slot, demand.max_a) for slot in self._stay), self._urgent_ah)
-        self._take(currents_a, offers, self._need_ah - self._offered_ah(currents_a))
+        had_ah = self._offered_ah(currents_a) if held or self._urgent_ah else 0
+        self._take(currents_a, offers, self._need_ah - had_ah)
         return currents_a
 
     def _offered_ah(self, currents_a: list[int]) -> float:
@@ -105,16 +134,22 @@ class Fill:
         for slot, most_a in offers:
             if left_ah <= TOLERANCE:
                 break
+            if (amps := self._room_a(slot)) < min_a:
+                continue
             had_a = currents_a[slot]
-            wanted_a = max(min_a, had_a + math.ceil(left_ah / hours[slot] - TOLERANCE))
-            amps = min(wanted_a, most_a, self._board.room_a(self._demand, slot))
-            if amps >= min_a and amps > had_a:
+            if most_a < amps:
+                amps = most_a
+            if left_ah < (amps - had_a) * hours[slot]:
+                amps = max(min_a, had_a + math.ceil(left_ah / hours[slot] - TOLERANCE))
+            if amps > had_a:
                 currents_a[slot] = amps
                 left_ah -= (amps - had_a) * hours[slot]
-                raised.append((slot, max(had_a, min_a)))
+                raised.append((slot, had_a or min_a))
         # Rounding the last slot up to the minimum is made up for in the dearest of the others.
         for slot, least_a in reversed(raised):
-            if left_ah < 0 and (spare_a := int(-left_ah / hours[slot] + TOLERANCE)):
+            if left_ah >= 0:
+                break
+            if spare_a := int(-left_ah / hours[slot] + TOLERANCE):
                 spare_a = min(spare_a, currents_a[slot] - least_a)
                 currents_a[slot] -= spare_a
                 left_ah += spare_a * hours[slot]
@@ -148,7 +183,7 @@ class Fill:
         levels_a = {max_a - (max_a - min_a) * step // (LEVELS - 1) for step in range(LEVELS)}
         if demand.charging_a and not demand.traits.can_vary:
             levels_a = {max(min_a, min(demand.charging_a, max_a))}
-        rooms_a = [self._board.room_a(demand, slot) for slot in stay]
+        rooms_a = [self._room_a(slot) for slot in stay]
         hours = [0.0, *accumulate(self._hours[slot] for slot in stay)]
         starts = range(1 if self._must_start or self._urgent_ah else len(stay))
         for amps in levels_a:

@@ -95,17 +95,19 @@ def _move(problem: Problem, movers: list[Demand], plan: Currents) -> None:
     board, prices = Board(problem), SlotPrices(problem)
     for demand in problem.demands:
         board.put(demand, plan[demand.id])
+    fills = [Fill(board, demand, prices) for demand in movers]
     for _ in range(ROUNDS):
         before = dict(plan)
-        for demand in movers:
-            board.lift(demand, plan[demand.id])
-            fill = Fill(board, demand, prices)
-            if (currents_a := fill.best()) is not None:
-                new = {demand.id: _trimmed(problem, demand, currents_a)}
-                had_kwh = min(delivered_kwh(problem, demand, plan), demand.needed_kwh)
-                if delivered_kwh(problem, demand, new) >= had_kwh - FULL_WH / 1000:
-                    plan.update(new)
-            board.put(demand, plan[demand.id])
+        for demand, fill in zip(movers, fills, strict=True):
+            old_a = plan[demand.id]
+            if (best_a := fill.best(old_a)) is None:
+                continue
+            if (new_a := _trimmed(problem, demand, best_a)) == old_a:
+                continue
+            had_kwh = min(delivered_kwh(problem, demand, plan), demand.needed_kwh)
+            if delivered_kwh(problem, demand, {demand.id: new_a}) >= had_kwh - FULL_WH / 1000:
+                board.move(demand, old_a, new_a)
+                plan[demand.id] = new_a
         if plan == before:
             break
 

@@ -17,48 +17,51 @@ Currents = dict[str, list[int]]
 
 
 class Slot(Room):
-    """One slot's room. It remembers which kinds of car it has refused, to refuse them quickly."""
+    """The room that is left in one slot."""
 
-    __slots__ = ("cannot_raise", "cannot_start", "end_s", "index", "start_s")
+    __slots__ = ("end_s", "index", "start_s")
 
     def __init__(self, problem: Problem, index: int) -> None:
         super().__init__(problem.capacity_in(index))
         self.index = index
         self.start_s = problem.start_s + index * problem.slot_s
         self.end_s = self.start_s + problem.slot_s
-        self.cannot_start: set[int] = set()
-        self.cannot_raise: set[int] = set()
 
     def start_all(self, cars: list["Progress"]) -> list["Progress"]:
         """Give each its minimum, in this order if not all fit. Returns those that have it."""
         waiting = [car for car in cars if not car.amps]
         kinds = [car.kind for car in waiting]
         samples, trial = dict(zip(kinds, waiting, strict=True)), Room(self.left)
-        if all(
-            trial.try_take(samples[kind].demand.footprint, samples[kind].min_a * count)
-            for kind, count in Counter(kinds).items()
-        ):
-            self.left = trial.left
-            for car in waiting:
-                car.amps = car.min_a
-            return cars
-        return [car for car in cars if car.try_start(self)]
+        for kind, count in Counter(kinds).items():
+            trial.take(samples[kind].footprint, samples[kind].min_a * count)
+        if min(trial.left) < -TOLERANCE:
+            return [car for car in cars if car.try_start(self)]
+        self.left = trial.left
+        for car in waiting:
+            car.amps = car.min_a
+        return cars
 
 
 class Progress:
     """Where one car stands in the slot that is being planned."""
 
     __slots__ = (
+        "_tight",
+        "_tight_cost",
         "amps",
         "before_a",
         "currents_a",
         "demand",
+        "end",
+        "footprint",
         "full_w",
         "has_started",
         "is_plain",
         "kind",
         "min_a",
         "missing_wh",
+        "needed_s",
+        "priority",
         "rank",
         "stay",
         "wh_per_amp",
@@ -68,14 +71,19 @@ class Progress:
         self, demand: Demand, problem: Problem, kind: int = 0, wiring_a: float = math.inf
     ) -> None:
         self.demand = demand
+        self.footprint = demand.footprint
+        self._tight, self._tight_cost = demand.footprint[0]
+        """The bound that last held it back. On a deep tree, asking that one first saves a walk."""
         self.full_w = max(demand.traits.min_a, min(demand.max_a, wiring_a)) * demand.watts_per_amp
         """The most that it could draw with the site to itself."""
         self.kind = kind
         """The same for cars with the same footprint and minimum."""
-        self.min_a = demand.traits.min_a
+        self.min_a, self.priority = demand.traits.min_a, demand.priority
         self.stay = problem.stay_of(demand)
         self.currents_a = [0] * problem.slots
         self.missing_wh = demand.energy_kwh * 1000
+        self.end = self.stay.stop if self.missing_wh > FULL_WH else 0
+        """The first slot in which it is gone or full."""
         self.amps = 0
         self.before_a = demand.charging_a
         """Its current in the slot before."""
@@ -85,6 +93,8 @@ class Progress:
         """What one amp offers in this slot."""
         self.rank: float | None = None
         """For a strategy to keep while the car waits. It is forgotten when the car charges."""
+        self.needed_s = 0.0
+        """`seconds_for` all that is missing, as of when it got its rank."""
 
     @property
     def delivered_wh(self) -> float:
@@ -105,7 +115,7 @@ class Progress:
                 amps = self.before_a
             elif demand.curve:
                 amps = self._within_curve(amps)
-        return demand.max_a if amps > demand.max_a else max(self.min_a, amps)
+        return demand.max_a if amps > demand.max_a else amps if amps > self.min_a else self.min_a
 
     def seconds_for(self, energy_wh: float) -> float:
         """How long this much more takes at full current."""
@@ -114,37 +124,38 @@ class Progress:
         return energy_wh * 3600 / self.full_w
 
     def try_start(self, slot: Slot) -> bool:
+        """Give it its minimum if that fits. Whether it has current now."""
         if self.amps:
             return True
-        if self.kind in slot.cannot_start:
+        left, min_a = slot.left, self.min_a
+        if self._tight_cost * min_a > left[self._tight] + TOLERANCE:
             return False
-        if slot.try_take(self.demand.footprint, self.min_a):
-            self.amps = self.min_a
-            return True
-        slot.cannot_start.add(self.kind)
-        return False
+        for index, cost in self.footprint:
+            if cost * min_a > left[index] + TOLERANCE:
+                self._tight, self._tight_cost = index, cost
+                return False
+        slot.take(self.footprint, min_a)
+        self.amps = min_a
+        return True
 
     def top_up(self, slot: Slot, most_a: float = math.inf) -> None:
         """Raise a car that has its minimum as far as it wants and the room allows."""
-        if not self.amps or self.kind in slot.cannot_raise:
+        left = slot.left
+        if not self.amps or self._tight_cost > left[self._tight] + TOLERANCE:
             return
-        footprint, left = self.demand.footprint, slot.left
         wanted_a = self.wanted_a()
         more_a = (wanted_a if wanted_a < most_a else int(most_a)) - self.amps
-        for index, cost in footprint:
-            if cost * more_a > left[index]:
-                more_a = min(more_a, math.floor((left[index] + TOLERANCE) / cost))
-                if left[index] + TOLERANCE < cost:
-                    slot.cannot_raise.add(self.kind)
+        for index, cost in self.footprint:
+            if cost * more_a > left[index] + TOLERANCE:
+                more_a = math.floor((left[index] + TOLERANCE) / cost)
+                self._tight, self._tight_cost = index, cost
         if more_a > 0:
-            for index, cost in footprint:
+            for index, cost in self.footprint:
                 left[index] -= cost * more_a
             self.amps += more_a
 
     def stop(self, slot: Slot) -> None:
-        slot.take(self.demand.footprint, -self.amps)
-        slot.cannot_start.clear()
-        slot.cannot_raise.clear()
+        slot.take(self.footprint, -self.amps)
         self.amps = 0
 
     def enter(self, problem: Problem, index: int) -> None:
@@ -164,6 +175,8 @@ class Progress:
                 self.missing_wh -= taken_wh(curve, self.delivered_wh, amps * watts, duration_s)
             else:
                 self.missing_wh -= amps * self.wh_per_amp
+            if self.missing_wh <= FULL_WH:
+                self.end = index + 1
 
     def _within_curve(self, amps: int) -> int:
         """A car that tapers within the slot is offered all that it accepts at the start."""
@@ -179,14 +192,15 @@ def sweep(problem: Problem, share_out: Callable[[list[Progress], Slot], None]) -
 
     It may reorder the list, which starts in order of arrival.
     """
-    kinds: dict[tuple[Footprint, int], int] = {}
+    kinds: dict[tuple[Footprint, int], tuple[int, float]] = {}
     empty = Room(problem.capacity)
     plan: Currents = {}
     arriving: dict[int, list[Progress]] = {}
     changing: dict[int, list[Progress]] = {}
     for demand in problem.demands:
-        kind = kinds.setdefault((demand.footprint, demand.traits.min_a), len(kinds))
-        car = Progress(demand, problem, kind, empty.most_a(demand.footprint))
+        if (kind := kinds.get(key := (demand.footprint, demand.traits.min_a))) is None:
+            kind = kinds[key] = len(kinds), empty.most_a(demand.footprint)
+        car = Progress(demand, problem, *kind)
         plan[demand.id] = car.currents_a
         if stay := car.stay:
             arriving.setdefault(stay.start, []).append(car)
@@ -195,7 +209,7 @@ def sweep(problem: Problem, share_out: Callable[[list[Progress], Slot], None]) -
     cars: list[Progress] = []
     for index in range(problem.slots):
         cars += arriving.get(index, ())
-        cars = [car for car in cars if car.missing_wh > FULL_WH and index < car.stay.stop]
+        cars = [car for car in cars if index < car.end]
         for car in changing.get(index, ()):
             car.enter(problem, index)
         if cars:

@@ -5,9 +5,13 @@ slot is *repaired*: the least urgent cars give up the excess, and it moves to th
 Since charge only ever moves later, one pass through time does both.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
 from operator import attrgetter
 
 from scheduler.planning.sweep import Progress, Slot
+from scheduler.site.grid import TOLERANCE
 
 LOYALTY_S = 3600
 """A car at full current keeps it until another has this much less slack, which saves writes."""
@@ -27,20 +31,20 @@ def share_by_urgency(cars: list[Progress], slot: Slot) -> None:
         if not car.is_plain and not car.demand.traits.can_vary:
             car.top_up(slot)
     pauses = _Pauses(running, slot)
+    refused = pauses.cannot_help
     for car in cars:
-        if not car.amps:
-            if car.before_a or car.kind in pauses.cannot_help:
-                continue
-            if not car.try_start(slot):
-                pauses.make_way_for(car)
-        if car.kind not in slot.cannot_raise:
+        if car.amps or (
+            not car.before_a
+            and car.kind not in refused
+            and (car.try_start(slot) or pauses.make_way_for(car))
+        ):
             car.top_up(slot)
 
 
 def sort_by_urgency(cars: list[Progress], slot: Slot) -> None:
     """Cars below their minimum charge first, then the least slack. Ties keep their order."""
     for car in cars:
-        if car.rank is None or car.demand.priority != 1:
+        if car.rank is None or car.priority != 1:
             car.rank = _rank(car, slot)
     cars.sort(key=attrgetter("rank"))
 
@@ -52,17 +56,20 @@ def start_those_that_cannot_wait(cars: list[Progress], slot: Slot) -> None:
 
 
 def is_below_minimum(car: Progress) -> bool:
-    return car.delivered_wh < min(car.demand.min_energy_kwh, car.demand.energy_kwh) * 1000
+    least_kwh = car.demand.min_energy_kwh
+    return least_kwh > 0 and car.delivered_wh < min(least_kwh, car.demand.energy_kwh) * 1000
 
 
 def _rank(car: Progress, slot: Slot) -> float:
     """The latest time to start, which stays the same while a car of ordinary priority waits."""
     demand = car.demand
-    energy_wh, rank_s = car.missing_wh, -LOYALTY_S * car.before_a / demand.max_a
+    needed_s = car.needed_s = car.seconds_for(car.missing_wh)
+    rank_s = -LOYALTY_S * car.before_a / demand.max_a
     if demand.min_energy_kwh and is_below_minimum(car):
-        energy_wh = min(energy_wh, demand.min_energy_kwh * 1000 - car.delivered_wh)
+        energy_wh = min(car.missing_wh, demand.min_energy_kwh * 1000 - car.delivered_wh)
+        needed_s = car.seconds_for(energy_wh)
         rank_s += _BELOW_MINIMUM_S
-    latest_s = demand.departure_s - car.seconds_for(energy_wh)
+    latest_s = demand.departure_s - needed_s
     if demand.priority == 1:
         return rank_s + latest_s
     now_s = max(slot.start_s, demand.arrival_s)
@@ -72,10 +79,14 @@ def _rank(car: Progress, slot: Slot) -> float:
 
 
 def _slack_s(car: Progress, slot: Slot) -> float:
-    """How long it can wait and still get its energy at full current."""
+    """How long a car that has its rank can wait, and still get its energy at full current."""
     demand = car.demand
-    left_s = demand.departure_s - max(slot.start_s, demand.arrival_s)
-    return left_s - car.seconds_for(car.missing_wh)
+    from_s = demand.arrival_s if demand.arrival_s > slot.start_s else slot.start_s
+    return demand.departure_s - from_s - car.needed_s
+
+
+Lack = tuple[tuple[int, float], ...]
+"""The bounds that keep a car from starting, each with the room that is missing under it."""
 
 
 class _Pauses:
@@ -83,35 +94,65 @@ class _Pauses:
 
     def __init__(self, running: list[Progress], slot: Slot) -> None:
         self._running, self._slot = running, slot
-        self._pausable: dict[int, list[Progress]] | None = None
+        self._searches: dict[Lack, Iterator[Progress]] = {}
+        """Each goes on where it stopped, so that many cars behind one fuse cost one search."""
         self.cannot_help: set[int] = set()
         """Kinds of car that find no room in this slot, with a pause or without."""
 
-    def make_way_for(self, car: Progress) -> None:
+    def make_way_for(self, car: Progress) -> bool:
+        """Whether it has started."""
         slot = self._slot
         if _slack_s(car, slot) >= slot.end_s - slot.start_s:
             # Those that follow it in the queue have slack too, unless it only leads by its tier.
-            if car.demand.priority == 1 and not is_below_minimum(car):
+            if car.priority == 1 and not is_below_minimum(car):
                 self.cannot_help.add(car.kind)
-            return
-        least_urgent = [queue[-1] for queue in self._queues().values() if queue]
-        for other in sorted(least_urgent, key=attrgetter("rank"), reverse=True):
-            if other.amps == other.demand.traits.min_a:
-                other.stop(slot)
-                if car.try_start(slot):
-                    self._queues()[other.kind].pop()
-                    return
-                other.try_start(slot)
+            return False
+        if self._pausable and (other := self._next_that_frees(self._lack_of(car))):
+            other.stop(slot)
+            return car.try_start(slot)
         self.cannot_help.add(car.kind)
+        return False
 
-    def _queues(self) -> dict[int, list[Progress]]:
-        if self._pausable is None:
-            self._pausable = {}
-            for car in self._running:
-                if (
-                    car.demand.traits.can_pause
-                    and _slack_s(car, self._slot) > PAUSE_SLACK_S
-                    and not is_below_minimum(car)
+    def _lack_of(self, car: Progress) -> Lack:
+        left, min_a = self._slot.left, car.min_a
+        return tuple(
+            (index, cost * min_a - left[index])
+            for index, cost in car.footprint
+            if cost * min_a > left[index] + TOLERANCE
+        )
+
+    def _next_that_frees(self, lack: Lack) -> Progress | None:
+        if lack not in self._searches:
+            self._searches[lack] = self._search(lack)
+        return next(self._searches[lack], None)
+
+    def _search(self, lack: Lack) -> Iterator[Progress]:
+        """Cars at their minimum that free all of `lack`. Each kind is paused from its end."""
+        passed: set[int] = set()
+        for car in min([self._pausable.get(index, ()) for index, _ in lack], key=len):
+            if car.amps and car.kind not in passed:
+                costs = dict(car.footprint)
+                if car.amps == car.min_a and all(
+                    costs.get(index, 0) * car.amps + TOLERANCE >= room for index, room in lack
                 ):
-                    self._pausable.setdefault(car.kind, []).append(car)
-        return self._pausable
+                    yield car
+                else:
+                    passed.add(car.kind)
+
+    @cached_property
+    def _pausable(self) -> dict[int, list[Progress]]:
+        """By bound, least urgent first. Ties go to the kind with the most urgent car."""
+        cars = [
+            car
+            for car in self._running
+            if _slack_s(car, self._slot) > PAUSE_SLACK_S
+            and car.demand.traits.can_pause
+            and not is_below_minimum(car)
+        ]
+        places = {kind: place for place, kind in enumerate(dict.fromkeys(c.kind for c in cars))}
+        under = defaultdict(list)
+        cars.sort(key=lambda car: (car.rank, -places[car.kind]))
+        for car in reversed(cars):
+            for index, _ in car.footprint:
+                under[index].append(car)
+        return under

@@ -1,3 +1,4 @@
+import cProfile
 import subprocess
 import sys
 
@@ -50,6 +51,36 @@ def test_slack_is_judged_by_the_fuse_and_less_than_a_slot_of_it_is_none(kwh, exp
     started = car("started", 10, 5, charging_a=10, max_a=32)
     plan = heuristic(10, started, car("late", 1, kwh, max_a=32), slots=1)
     assert [*plan["started"], *plan["late"]] == expected
+
+
+def in_row(row, name, hours, kwh, **more):
+    """Behind the main fuse, which is bound 0, and a fuse of its row."""
+    return car(name, hours, kwh, footprint=((row, 1.0), (0, 1.0)), **more)
+
+
+@pytest.mark.parametrize(("row_a", "paused"), [(6, "near"), (12, "far")])
+def test_the_least_urgent_car_that_frees_every_full_fuse_is_paused(row_a, paused):
+    near, far = in_row(1, "near", 8, 4, charging_a=6), in_row(2, "far", 9, 4, charging_a=6)
+    plan = heuristic([12, row_a, 6], near, far, in_row(1, "late", 1, 16), slots=1)
+    assert plan == {"near": [6], "far": [6], "late": [6]} | {paused: [0]}
+
+
+def test_no_car_is_paused_whose_minimum_frees_too_little():
+    small = car("small", 9, 4, charging_a=6, max_a=6)
+    large = car("large", 8, 4, charging_a=8, traits=Traits(min_a=8))
+    plan = heuristic(14, small, large, car("late", 1, 16, traits=Traits(min_a=8)), slots=1)
+    assert plan == {"small": [6], "large": [0], "late": [8]}
+
+
+def test_four_times_the_circuits_take_four_times_the_calls():
+    def calls(rows):
+        cars = [in_row(1 + n, f"started{n}", 8, 5 - n / rows, charging_a=6) for n in range(rows)]
+        cars += [in_row(1 + n, f"late{n}", 1, 16) for n in range(rows)]
+        profile = cProfile.Profile()
+        profile.runcall(heuristic, [6 * rows] + [6] * rows, *cars, slots=1)
+        return sum(entry.callcount for entry in profile.getstats())
+
+    assert calls(100) < 4.2 * calls(25)
 
 
 def test_a_car_that_cannot_wait_gets_its_minimum_first():

@@ -36,6 +36,13 @@ def test_a_faulty_plan_is_refused_with_its_cause(wrong, cause):
         vet({"a": [0, 0, 0], "b": [0, 0, 0], **wrong}, PROBLEM)
 
 
+def test_cars_of_different_cost_add_up_only_in_the_same_slot():
+    problem = site(30, car("one", 0.5, 9), car("three", 0.5, 9, footprint=((0, 3.0),)))
+    vet({"one": [16, 0], "three": [0, 10]}, problem)
+    with pytest.raises(UnsafePlanError, match="slot 1 puts 36 where 30 fits"):
+        vet({"one": [16, 6], "three": [0, 10]}, problem)
+
+
 def test_no_strategy_gets_past_the_vet(monkeypatch):
     monkeypatch.setitem(STRATEGIES, "greedy", lambda _: {"a": [16] * 3, "b": [0] * 3})
     with pytest.raises(UnsafePlanError):
