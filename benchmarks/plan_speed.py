@@ -26,6 +26,8 @@ from scheduler.planning.strategies import make_plan
 NOW = datetime(2026, 3, 2, tzinfo=UTC)
 PHASES = ["L1", "L2", "L3"]
 KWH_PER_AMP = 0.23 / 4
+MIXED_CARS = [(1, 32), (1, 16), (3, 16), (3, 32)]
+"""Phases and amps."""
 
 
 def session(rng, name, phases, max_a):
@@ -63,11 +65,35 @@ def crowded_site(cars=300, circuits=12, seed=1):
     return {
         "site": {"circuits": {"main": {"limit_a": 630}, **tree}, "chargers": chargers},
         "now": NOW.isoformat(),
-        "sessions": [
-            session(rng, name, *rng.choice([(1, 32), (1, 16), (3, 16), (3, 32)]))
-            for name in chargers
-        ],
+        "sessions": [session(rng, name, *rng.choice(MIXED_CARS)) for name in chargers],
     }
+
+
+def branched_site(cars, fan_outs, amps, seed=1):
+    """Mixed cars on rotated chargers. Each level's fuses add up to 1.2 times those above."""
+    rng = random.Random(seed)
+    circuits, leaves = {"main": {"limit_a": amps * cars}}, ["main"]
+    for fan_out in fan_outs:
+        limit_a = max(16, round(1.2 * circuits[leaves[0]]["limit_a"] / fan_out))
+        parents = {f"{leaf}.{n}": leaf for leaf in leaves for n in range(fan_out)}
+        circuits |= {name: {"parent": leaf, "limit_a": limit_a} for name, leaf in parents.items()}
+        leaves = list(parents)
+    chargers = {}
+    for n in range(cars):
+        turn = rng.randrange(3)
+        phases = PHASES[turn:] + PHASES[:turn]
+        chargers[f"c{n}"] = {"circuit": leaves[n % len(leaves)], "phases": phases}
+    return {
+        "site": {"circuits": circuits, "chargers": chargers},
+        "now": NOW.isoformat(),
+        "sessions": [session(rng, name, *rng.choice(MIXED_CARS)) for name in chargers],
+    }
+
+
+def with_peak_limit(body):
+    """Four fifths of what the main fuse could carry."""
+    limit_kw = 0.8 * body["site"]["circuits"]["main"]["limit_a"] * 3 * 0.23
+    return {**body, "site": {**body["site"], "peak_limit_kw": limit_kw}}
 
 
 def with_prices(body):
@@ -75,6 +101,18 @@ def with_prices(body):
     starts = (NOW + timedelta(hours=hour) for hour in range(24))
     prices = [{"start": t.isoformat(), "price_per_kwh": rng.uniform(0.1, 0.4)} for t in starts]
     return {**body, "prices": prices}
+
+
+def path_to_root(site, circuit):
+    parent = site["circuits"][circuit].get("parent")
+    return [circuit, *(path_to_root(site, parent) if parent else ())]
+
+
+def energy_kwh(body, plans):
+    return sum(
+        min(car["energy_kwh"], sum(plans[car["id"]]) * car["phases"] * KWH_PER_AMP)
+        for car in body["sessions"]
+    )
 
 
 def best_kwh(body):
@@ -86,9 +124,11 @@ def best_kwh(body):
         ):
             uses = [(car["id"], car["energy_kwh"], gain)] + [
                 ((circuit, phase, slot), site["circuits"][circuit]["limit_a"], 1)
-                for circuit in {charger["circuit"], "main"}
+                for circuit in path_to_root(site, charger["circuit"])
                 for phase in charger["phases"][: car["phases"]]
             ]
+            if peak_kw := site.get("peak_limit_kw"):
+                uses.append((("peak", slot), peak_kw / 4, gain))
             for key, limit, factor in uses:
                 row, _ = limits.setdefault(key, (len(limits), limit))
                 entries.append((factor, row, len(gains)))
@@ -106,14 +146,10 @@ def report(title, body, strategy, optimum_kwh=None, runs=3):
         answer = plan(PlanRequest.model_validate_json(text)).model_dump_json()
         times_s.append(time.process_time() - began_s)
     plans = json.loads(answer)["plans"]
-    energy_kwh = sum(
-        min(car["energy_kwh"], sum(plans[car["id"]]) * car["phases"] * KWH_PER_AMP)
-        for car in body["sessions"]
-    )
     starts = sum(
         now > 0 == before for p in plans.values() for before, now in zip([0, *p], p, strict=False)
     )
-    share = f"{energy_kwh / optimum_kwh:.2%}" if optimum_kwh else ""
+    share = f"{energy_kwh(body, plans) / optimum_kwh:.2%}" if optimum_kwh else ""
     used_ms, starts_per_car = min(times_s) * 1000, starts / len(plans)
     print(f"{title:30} {strategy:10} {used_ms:8.0f} {share:>9} {starts_per_car:11.2f}", flush=True)
 
