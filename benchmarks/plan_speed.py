@@ -19,8 +19,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
-from scheduler.planning.problem import Demand, Problem
-from scheduler.planning.request import PlanRequest, plan
+from scheduler import Demand, PlanRequest, Problem, plan
 from scheduler.planning.strategies import make_plan
 
 NOW = datetime(2026, 3, 2, tzinfo=UTC)

@@ -4,38 +4,52 @@ from typing import TYPE_CHECKING
 
 from scheduler.lazy import lazily
 
-if TYPE_CHECKING:
-    from scheduler.errors import FusewiseError, InputError
-    from scheduler.highway.request import RouteAnswer, RouteRequest, plan_route
-    from scheduler.planning.request import PlanAnswer, PlanRequest, plan
-    from scheduler.site.grid import ConnectorId
-    from scheduler.site.model import Site
-
 __all__ = [
     "ConnectorId",
+    "Demand",
+    "Forecaster",
     "FusewiseError",
     "InputError",
+    "PastSession",
+    "Plan",
     "PlanAnswer",
     "PlanRequest",
+    "Problem",
+    "Progress",
     "RouteAnswer",
     "RouteRequest",
     "Site",
+    "Slot",
     "plan",
     "plan_route",
+    "queue_wait",
+    "sweep",
 ]
 
-__getattr__ = lazily(
-    __name__,
-    {
-        "FusewiseError": "scheduler.errors",
-        "InputError": "scheduler.errors",
-        "RouteAnswer": "scheduler.highway.request",
-        "RouteRequest": "scheduler.highway.request",
-        "plan_route": "scheduler.highway.request",
-        "PlanAnswer": "scheduler.planning.request",
-        "PlanRequest": "scheduler.planning.request",
-        "plan": "scheduler.planning.request",
-        "ConnectorId": "scheduler.site.grid",
-        "Site": "scheduler.site.model",
-    },
-)
+if TYPE_CHECKING:
+    from scheduler.errors import FusewiseError, InputError
+    from scheduler.forecast.forecaster import Forecaster, PastSession
+    from scheduler.highway.request import RouteAnswer, RouteRequest, plan_route
+    from scheduler.highway.waits import queue_wait
+    from scheduler.planning.problem import Demand, Plan, Problem
+    from scheduler.planning.request import plan
+    from scheduler.planning.request_model import PlanAnswer, PlanRequest
+    from scheduler.planning.sweep import Progress, Slot, sweep
+    from scheduler.site.grid import ConnectorId
+    from scheduler.site.model import Site
+else:
+    __getattr__ = lazily(
+        __name__,
+        {
+            "errors": ["FusewiseError", "InputError"],
+            "forecast.forecaster": ["Forecaster", "PastSession"],
+            "highway.request": ["RouteAnswer", "RouteRequest", "plan_route"],
+            "highway.waits": ["queue_wait"],
+            "planning.problem": ["Demand", "Plan", "Problem"],
+            "planning.request": ["plan"],
+            "planning.request_model": ["PlanAnswer", "PlanRequest"],
+            "planning.sweep": ["Progress", "Slot", "sweep"],
+            "site.grid": ["ConnectorId"],
+            "site.model": ["Site"],
+        },
+    )

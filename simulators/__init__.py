@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from scheduler.lazy import lazily
 
-if TYPE_CHECKING:
-    from simulators.live.car_park import CarPark
-
 __all__ = ["CarPark"]
 
-__getattr__ = lazily(__name__, {"CarPark": "simulators.live.car_park"})
+if TYPE_CHECKING:
+    from simulators.live.car_park import CarPark
+else:
+    __getattr__ = lazily(__name__, {"live.car_park": ["CarPark"]})

@@ -13,20 +13,14 @@ from scheduler.planning.day_ahead import day_ahead
 from scheduler.planning.outcome import other_load_w
 from scheduler.planning.peak import with_power_bound
 from scheduler.planning.problem import SLOT_S, Demand, Problem, Traits
-from scheduler.planning.request_model import (
-    PlanAnswer,
-    PlanCar,
-    PlanRequest,
-    PowerStep,
-    Station,
-)
+from scheduler.planning.request_model import PlanAnswer as PlanAnswer
+from scheduler.planning.request_model import PlanCar, PowerStep, Station
+from scheduler.planning.request_model import PlanRequest as PlanRequest
 from scheduler.planning.strategies import STRATEGIES, make_plan
 from scheduler.prices.final import final_prices
 from scheduler.prices.series import Series
 from scheduler.site.grid import ConnectorId, Grid
 from scheduler.site.model import Site
-
-__all__ = ["PlanAnswer", "PlanRequest", "plan"]
 
 DAY_AHEAD = "day-ahead"
 LONGEST_PLAN_S = 7 * 86_400
