@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from itertools import compress, count
-from operator import sub
+from operator import add, sub
 
-from scheduler.planning.problem import Demand, Problem
+from scheduler.planning.problem import Demand, Plan, Problem
 from scheduler.site.room import Room
 
 PHASORS = (1 + 0j, complex(-0.5, -math.sqrt(0.75)), complex(-0.5, math.sqrt(0.75)))
@@ -17,13 +17,22 @@ def phasor(demand: Demand) -> complex:
 
 
 class Board:
-    def __init__(self, problem: Problem) -> None:
+    """It starts with those cars of `problem` that are in `plan`."""
+
+    def __init__(self, problem: Problem, plan: Plan | None = None) -> None:
         self.problem = problem
         slots = range(problem.slots)
         self.rooms = [Room(problem.capacity_in(slot)) for slot in slots]
         self.cars_w = [0.0] * problem.slots
         other_a = sum(a * unit for a, unit in zip(problem.other_load_a, PHASORS, strict=True))
         self.neutral_a = [complex(other_a)] * problem.slots
+        for demand in problem.demands:
+            if plan and demand.id in plan:
+                self.put(demand, plan[demand.id])
+
+    def site_w(self) -> list[float]:
+        """What the grid supplies in each slot."""
+        return list(map(add, self.problem.net_load_w(), self.cars_w))
 
     def put(self, demand: Demand, currents_a: Sequence[int]) -> None:
         """Negative currents take it off again."""

@@ -12,6 +12,9 @@ STEPS = 24
 TRICKLE_W = 500
 """A curve that ends before the need does would otherwise make the time endless."""
 
+CELL_WH, CELL_OHM = 8.14, 0.148
+EMPTY_V, V_PER_WH, MAX_V = 3.592, 0.06792, 4.15
+
 
 class ChargeCurve(Protocol):
     def accepted_w(self, added_kwh: float, /) -> float:
@@ -33,11 +36,6 @@ class Battery:
     """State of charge now, from 0 to 1."""
     capacity_kwh: float = 40.7
     efficiency: float = 0.88
-    cell_wh: float = 8.14
-    cell_ohm: float = 0.148
-    empty_v: float = 3.592
-    v_per_wh: float = 0.06792
-    max_v: float = 4.15
 
     @property
     def to_full_kwh(self) -> float:
@@ -45,9 +43,9 @@ class Battery:
 
     def accepted_w(self, added_kwh: float, /) -> float:
         soc = self.soc + added_kwh * self.efficiency / self.capacity_kwh
-        open_circuit_v = self.empty_v + self.v_per_wh * self.cell_wh * soc
-        cell_w = self.max_v * max(0.0, self.max_v - open_circuit_v) / self.cell_ohm
-        return cell_w * self.capacity_kwh * 1000 / self.cell_wh / self.efficiency
+        open_circuit_v = EMPTY_V + V_PER_WH * CELL_WH * soc
+        cell_w = MAX_V * max(0.0, MAX_V - open_circuit_v) / CELL_OHM
+        return cell_w * self.capacity_kwh * 1000 / CELL_WH / self.efficiency
 
 
 def taken_wh(curve: ChargeCurve, added_wh: float, offered_w: float, duration_s: float) -> float:

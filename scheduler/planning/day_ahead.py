@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from scheduler.planning.heuristic import fill_and_repair
-from scheduler.planning.optimal import better, solve
+from scheduler.planning.optimal import optimal
 from scheduler.planning.problem import Plan, Problem
 from scheduler.planning.vet import vet
 
@@ -14,10 +13,7 @@ def day_ahead(problem: Problem) -> Plan:
 
     That takes seconds, so it is not a strategy for a live site. The plan is vetted.
     """
-    whole = problem.to_last_departure()
-    quick = fill_and_repair(whole)
-    solved = solve(whole, quick, problem.slots, "day-ahead")
-    plan = problem.cut(better(whole, quick, solved) if solved else quick)
+    plan = optimal(problem, "day-ahead")
     vet(plan, problem)
     return plan
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
 
 from scheduler.planning.problem import Demand, Problem
-from scheduler.planning.sweep import FULL_WH, Currents, Progress, Slot, sweep
+from scheduler.planning.sweep import FULL_WH, Draft, Progress, Slot, sweep
 from scheduler.planning.urgency import (
     is_below_minimum,
     sort_by_urgency,
@@ -22,7 +22,7 @@ Guides = Mapping[str, Sequence[float]]
 NOISE_A = 0.01
 
 
-def follow(problem: Problem, guides: Guides, waits: Callable[[Demand], bool]) -> Currents:
+def follow(problem: Problem, guides: Guides, waits: Callable[[Demand], bool]) -> Draft:
     """A car that `waits` takes no more than keeps it level with its guide."""
     courses = {
         demand.id: _Course(problem, demand, guides[demand.id], waits(demand))

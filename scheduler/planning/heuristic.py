@@ -16,7 +16,7 @@ from scheduler.planning.outcome import delivered_kwh
 from scheduler.planning.peak import flatten
 from scheduler.planning.problem import Demand, Plan, Problem
 from scheduler.planning.slot_prices import SlotPrices
-from scheduler.planning.sweep import FULL_WH, Currents, replay, sweep
+from scheduler.planning.sweep import FULL_WH, Draft, replay, sweep
 from scheduler.planning.urgency import share_by_urgency
 
 ROUNDS = 3
@@ -29,7 +29,7 @@ def heuristic(problem: Problem) -> Plan:
     return problem.cut(fill_and_repair(problem.to_last_departure()))
 
 
-def fill_and_repair(problem: Problem) -> Currents:
+def fill_and_repair(problem: Problem) -> Draft:
     """Plan the slots of `problem`, and look no further."""
     # Those that leave first have the fewest slots to choose from.
     movers = sorted(
@@ -52,7 +52,7 @@ def _may_move(problem: Problem, demand: Demand) -> bool:
     return problem.goal == "imbalance" and len(demand.phases) < 3
 
 
-def _as_soon(problem: Problem) -> Currents:
+def _as_soon(problem: Problem) -> Draft:
     """What each car must have, as early as its booking and the room allow."""
     if any(demand.is_surplus_only for demand in problem.demands):
         needs = [replace(demand, energy_kwh=demand.needed_kwh) for demand in problem.demands]
@@ -63,16 +63,14 @@ def _as_soon(problem: Problem) -> Currents:
     return sweep(problem, share_by_urgency)
 
 
-def _fill_in_turn(problem: Problem, movers: list[Demand]) -> Currents | None:
+def _fill_in_turn(problem: Problem, movers: list[Demand]) -> Draft | None:
     """Each car in the cheapest slots that are left, or `None` if that is to some car's harm."""
     moving = {demand.id for demand in movers}
     others = replace(problem, demands=[d for d in problem.demands if d.id not in moving])
     if any(problem.surplus_w) or any(demand.booked_a for demand in others.demands):
         return None
-    plan, empty, board = _as_soon(others), Board(problem), Board(problem)
-    for demand in others.demands:
-        board.put(demand, plan[demand.id])
-    prices = SlotPrices(problem)
+    plan = _as_soon(others)
+    board, empty, prices = Board(problem, plan), Board(problem), SlotPrices(problem)
     for demand in sorted(movers, key=lambda demand: not demand.min_energy_kwh):
         if (currents_a := Fill(board, demand, prices).best()) is None:
             return None
@@ -91,10 +89,8 @@ def _is_paused_for_nothing(demand: Demand, currents_a: list[int], prices: SlotPr
     return is_paused and any(price >= prices.grid[0] for price in compress(prices.grid, currents_a))
 
 
-def _move(problem: Problem, movers: list[Demand], plan: Currents) -> None:
-    board, prices = Board(problem), SlotPrices(problem)
-    for demand in problem.demands:
-        board.put(demand, plan[demand.id])
+def _move(problem: Problem, movers: list[Demand], plan: Draft) -> None:
+    board, prices = Board(problem, plan), SlotPrices(problem)
     fills = [Fill(board, demand, prices) for demand in movers]
     for _ in range(ROUNDS):
         before = dict(plan)

@@ -7,8 +7,8 @@ from typing import Literal
 
 from scheduler.planning.follow import Guides, follow
 from scheduler.planning.heuristic import fill_and_repair
-from scheduler.planning.outcome import badness, broken_traits, meets_all_needs, worth_kwh
-from scheduler.planning.peak import LOSS_KWH, flatten
+from scheduler.planning.outcome import LOSS_KWH, badness, broken_traits, meets_all_needs, worth_kwh
+from scheduler.planning.peak import flatten
 from scheduler.planning.problem import Demand, Plan, Problem
 
 Method = Literal["optimal", "fair", "day-ahead"]
@@ -26,12 +26,12 @@ WORTHWHILE_SHARE = 0.002
 """A smaller difference in energy does not decide between two plans."""
 
 
-def optimal(problem: Problem) -> Plan:
+def optimal(problem: Problem, method: Method = "optimal") -> Plan:
     """The most energy that the wiring allows, and then the best by the objective."""
     whole = problem.to_last_departure()
     quick = fill_and_repair(whole)
-    solved = solve(whole, quick, problem.slots, "optimal")
-    return problem.cut(better(whole, quick, solved) if solved else quick)
+    solved = _solve(whole, quick, problem.slots, method)
+    return problem.cut(_better(whole, quick, solved) if solved else quick)
 
 
 def fair(problem: Problem) -> Plan:
@@ -40,10 +40,10 @@ def fair(problem: Problem) -> Plan:
     quick = fill_and_repair(whole)
     if meets_all_needs(whole, quick):
         return problem.cut(quick)
-    return problem.cut(solve(whole, quick, problem.slots, "fair") or quick)
+    return problem.cut(_solve(whole, quick, problem.slots, "fair") or quick)
 
 
-def better(problem: Problem, quick: Plan, solved: Plan) -> Plan:
+def _better(problem: Problem, quick: Plan, solved: Plan) -> Plan:
     """Whole amps cost the solver's plan a little, so the heuristic's may be as good."""
     if broken_traits(problem, solved) > broken_traits(problem, quick):
         return quick
@@ -68,18 +68,18 @@ def _legalise(problem: Problem, guides: Guides) -> Plan:
     return follow(problem, guides, waits)
 
 
-def solve(problem: Problem, quick: Plan, answered_slots: int, method: Method) -> Plan | None:
+def _solve(problem: Problem, quick: Plan, answered_slots: int, method: Method) -> Plan | None:
     """`None` if the solver has nothing to add to the `quick` plan, or fails."""
     cells = sum(len(problem.stay_of(demand)) for demand in problem.demands)
     is_settled = problem.goal == "fair-share" and meets_all_needs(problem, quick)
     if is_settled or not 0 < cells <= MOST_CELLS:
         return None
     # Only now, since no other command should wait for numpy and HiGHS to load.
-    from scheduler.planning import stages
-    from scheduler.planning.programme import UnsolvedError
-    from scheduler.planning.site_model import SiteModel
+    from scheduler.planning.solver import stages
+    from scheduler.planning.solver.programme import UnsolvedError
+    from scheduler.planning.solver.site_programme import SiteProgramme
 
-    model = SiteModel(problem, TIME_LIMIT_S)
+    model = SiteProgramme(problem, TIME_LIMIT_S)
     stages.start_from(model, quick, solves_traits=method == "day-ahead")
     try:
         if method == "fair":

@@ -1,4 +1,4 @@
-"""What a plan comes to: energy, power, cost and imbalance."""
+"""What a plan comes to: energy, broken traits, and how it fares by the objective."""
 
 from itertools import groupby
 
@@ -9,6 +9,9 @@ from scheduler.planning.sweep import FULL_WH, replay
 
 MINIMUM_WEIGHT = 10
 """A kWh of the minimum charge counts as this many more of the rest."""
+
+LOSS_KWH = 0.02
+"""Less than any driver would notice, and more than rounding explains."""
 
 
 def delivered_kwh(problem: Problem, demand: Demand, plan: Plan) -> float:
@@ -57,36 +60,16 @@ def broken_traits(problem: Problem, plan: Plan) -> int:
     return broken
 
 
-def cars_w(problem: Problem, plan: Plan) -> list[float]:
-    total_w = [0.0] * problem.slots
-    for demand in problem.demands:
-        for slot, amps in enumerate(plan[demand.id]):
-            total_w[slot] += amps * demand.watts_per_amp
-    return total_w
-
-
-def other_load_w(problem: Problem) -> list[float]:
-    """What the grid supplies with no car charging, in every slot. Negative with a surplus."""
-    load_w, surplus_w = problem.other_load_w or [0.0], problem.surplus_w
-    return [
-        load_w[min(slot, len(load_w) - 1)] - (surplus_w[slot] if slot < len(surplus_w) else 0)
-        for slot in range(problem.slots)
-    ]
-
-
 def badness(problem: Problem, plan: Plan) -> float:
     """How a plan fares by the problem's goal, to compare it with another. Lower is better."""
-    board = Board(problem)
-    for demand in problem.demands:
-        board.put(demand, plan[demand.id])
+    board = Board(problem, plan)
     match problem.goal:
         case "fair-share":
             return 0
         case "imbalance":
             return sum(map(abs, board.neutral_a))
         case "peak":
-            loads = zip(board.cars_w, other_load_w(problem), strict=True)
-            return max(problem.paid_peak_w, *map(sum, loads))
+            return max(problem.paid_peak_w, *board.site_w())
         case "cost":
             prices = SlotPrices(problem)
             own = zip(prices.grid, board.cars_w, problem.surplus_w, strict=False)

@@ -1,22 +1,19 @@
 """What a strategy is asked, and what it answers."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Protocol
 
 from scheduler.planning.charge_curve import ChargeCurve
 from scheduler.site.grid import Currents, Footprint
-from scheduler.site.model import MIN_CURRENT_A
+from scheduler.site.model import MIN_CURRENT_A, Objective
 
 SLOT_S = 900
 
 LOOKAHEAD_S = 48 * 3600
 """How far a strategy looks beyond a short answer. No market names its prices further ahead."""
-
-Objective = Literal["fair-share", "cost", "peak", "imbalance"]
-"""What decides when cars charge, once the fuses hold and the needs are met."""
 
 Timing = Literal["planned", "at-once", "surplus-first", "surplus-only"]
 """When one car charges.
@@ -45,6 +42,10 @@ class Traits:
     @property
     def is_flexible(self) -> bool:
         return self.can_pause and self.can_delay and self.can_vary
+
+    def needs_current(self, *, has_started: bool) -> bool:
+        """At 0 A the car would never charge again."""
+        return not (self.can_pause if has_started else self.can_delay)
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,8 +80,7 @@ class Demand:
     @property
     def must_start(self) -> bool:
         """Without current in its first slot, it would never charge again."""
-        has_started = self.has_started or self.charging_a > 0
-        return not (self.traits.can_pause if has_started else self.traits.can_delay)
+        return self.traits.needs_current(has_started=self.has_started or self.charging_a > 0)
 
     @property
     def waits_for_surplus(self) -> bool:
@@ -116,7 +116,7 @@ class Problem:
     """In order of arrival."""
     slot_s: int = SLOT_S
     objective: Objective | None = None
-    """By default cost where there is a price or a surplus, else fair share."""
+    """When cars charge, once needs are met. By default cost, given a price or a surplus."""
     prices: Sequence[float | None] = ()
     """For each kWh. Unknown where `None`, and past the end. Cars charge while it is unknown."""
     capacity_by_slot: Mapping[int, Sequence[float]] = field(default_factory=dict)
@@ -162,6 +162,14 @@ class Problem:
                 capacity[index] = rooms[slot]
         return capacity
 
+    def net_load_w(self) -> list[float]:
+        """What the grid supplies with no car charging, in every slot. Negative with a surplus."""
+        load_w, surplus_w = self.other_load_w or [0.0], self.surplus_w
+        return [
+            load_w[min(slot, len(load_w) - 1)] - (surplus_w[slot] if slot < len(surplus_w) else 0)
+            for slot in range(self.slots)
+        ]
+
     def stay_of(self, demand: Demand) -> range:
         """The slots in which the car can charge, if only for a part. None if it wants nothing."""
         first = max(demand.arrival_s - self.start_s, 0) / self.slot_s
@@ -181,6 +189,23 @@ class Problem:
         last_s = max((demand.departure_s for demand in self.demands), default=self.start_s)
         slots = math.ceil(min(last_s - self.start_s, LOOKAHEAD_S) / self.slot_s)
         return replace(self, slots=slots) if slots > self.slots else self
+
+    def with_power_bound(
+        self, rooms_w: Sequence[float], is_bound: Callable[[Demand], bool] = lambda _: True
+    ) -> "Problem":
+        """The same problem with one more bound, by slot, on the power of some of its cars."""
+        index = len(self.capacity)
+        return replace(
+            self,
+            capacity=[*self.capacity, rooms_w[-1]],
+            capacity_by_slot={**self.capacity_by_slot, index: rooms_w},
+            demands=[
+                replace(demand, footprint=(*demand.footprint, (index, demand.watts_per_amp)))
+                if is_bound(demand)
+                else demand
+                for demand in self.demands
+            ],
+        )
 
     def cut(self, plan: "Plan") -> "Plan":
         """A longer plan, as an answer to this problem."""

@@ -10,8 +10,6 @@ from scheduler.errors import InputError
 from scheduler.planning.bookings import Booking, Stay, assign_stations, is_free
 from scheduler.planning.charge_curve import Battery
 from scheduler.planning.day_ahead import day_ahead
-from scheduler.planning.outcome import other_load_w
-from scheduler.planning.peak import with_power_bound
 from scheduler.planning.problem import SLOT_S, Demand, Problem, Traits
 from scheduler.planning.request_model import PlanAnswer as PlanAnswer
 from scheduler.planning.request_model import PlanCar, PowerStep, Station
@@ -186,7 +184,7 @@ def _capped(problem: Problem, request: PlanRequest, grid: Grid) -> Problem:
     billed_kw = site.billed_peak and site.billed_peak.limit_kw
     if not billed_kw and not request.caps:
         return problem
-    loads_w = other_load_w(replace(problem, surplus_w=()))
+    loads_w = replace(problem, surplus_w=()).net_load_w()
     rooms_w = [(billed_kw or math.inf) * 1000 - load_w for load_w in loads_w]
     for place, cap in enumerate(request.caps):
         from_s = _seconds(cap.start, site) if cap.start else -math.inf
@@ -197,4 +195,4 @@ def _capped(problem: Problem, request: PlanRequest, grid: Grid) -> Problem:
                 rooms_w[slot] = min(rooms_w[slot], cap.limit_kw * 1000)
     # A DC charger draws more from the grid than its meter shows.
     efficiency = min((c.dc_efficiency or 1 for c in grid.connectors.values()), default=1)
-    return with_power_bound(problem, [w * efficiency for w in rooms_w], lambda _: True)
+    return problem.with_power_bound([w * efficiency for w in rooms_w])

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field
 
-from scheduler.planning.problem import Objective, Timing
-from scheduler.site.model import MIN_CURRENT_A, Site
+from scheduler.planning.problem import Timing
+from scheduler.site.model import MIN_CURRENT_A, Objective, Site
 from scheduler.site.section import Section
 
 MOST_SESSIONS = 20_000

@@ -12,7 +12,7 @@ from scheduler.site.room import Room
 FULL_WH = 0.5
 """A car that lacks less than this is full."""
 
-Currents = dict[str, list[int]]
+Draft = dict[str, list[int]]
 """A plan that is still being worked on."""
 
 
@@ -103,8 +103,7 @@ class Progress:
     @property
     def needs_current(self) -> bool:
         """At 0 A it would never charge again."""
-        traits = self.demand.traits
-        return not (traits.can_pause if self.has_started else traits.can_delay)
+        return self.demand.traits.needs_current(has_started=self.has_started)
 
     def wanted_a(self) -> int:
         """What it would take in this slot if it were alone."""
@@ -187,14 +186,14 @@ class Progress:
         return amps if amps <= min(now_a, at_end_a) else math.ceil(min(now_a, self.demand.max_a))
 
 
-def sweep(problem: Problem, share_out: Callable[[list[Progress], Slot], None]) -> Currents:
+def sweep(problem: Problem, share_out: Callable[[list[Progress], Slot], None]) -> Draft:
     """Plan slot by slot. `share_out` sets `amps` for the cars that are there and want energy.
 
     It may reorder the list, which starts in order of arrival.
     """
     kinds: dict[tuple[Footprint, int], tuple[int, float]] = {}
     empty = Room(problem.capacity)
-    plan: Currents = {}
+    plan: Draft = {}
     arriving: dict[int, list[Progress]] = {}
     changing: dict[int, list[Progress]] = {}
     for demand in problem.demands:

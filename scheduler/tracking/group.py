@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scheduler.planning.outcome import other_load_w
 from scheduler.planning.problem import Problem
 from scheduler.planning.sweep import Progress, Slot
 from scheduler.tracking.allocation import in_proportion
@@ -30,7 +29,7 @@ def offer_of(problem: Problem) -> Offer:
     def power_w(target_w: float) -> float:
         plan = track(replace(problem, target_w=[target_w]))
         cars_w = sum(plan[demand.id][0] * demand.watts_per_amp for demand in problem.demands)
-        return other_load_w(problem)[0] + cars_w
+        return problem.net_load_w()[0] + cars_w
 
     cars = [Progress(demand, problem) for demand in problem.demands if 0 in problem.stay_of(demand)]
     return Offer(power_w(-math.inf), power_w(math.inf), sum(weights_of(cars, Slot(problem, 0))))

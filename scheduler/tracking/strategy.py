@@ -7,7 +7,6 @@ from itertools import accumulate, zip_longest
 import numpy as np
 
 from scheduler.planning.heuristic import heuristic
-from scheduler.planning.outcome import other_load_w
 from scheduler.planning.problem import Plan, Problem, Traits
 from scheduler.planning.sweep import FULL_WH, Progress, Slot, sweep
 from scheduler.planning.urgency import (
@@ -34,9 +33,7 @@ def track(problem: Problem) -> Plan:
     can_wait_wh = _energy_that_can_wait(problem)
     for_cars_w = [
         math.inf if target_w is None else target_w - load_w
-        for target_w, load_w in zip_longest(
-            problem.target_w[: problem.slots], other_load_w(problem)
-        )
+        for target_w, load_w in zip_longest(problem.target_w[: problem.slots], problem.net_load_w())
     ]
     surplus_w = [*problem.surplus_w, *[0.0] * problem.slots]
 

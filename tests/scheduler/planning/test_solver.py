@@ -1,9 +1,10 @@
 import pytest
 
-from scheduler.planning import optimal, stages
+from scheduler.planning import optimal
 from scheduler.planning.charge_curve import Battery
 from scheduler.planning.outcome import delivered_kwh
-from scheduler.planning.site_model import SiteModel
+from scheduler.planning.solver import stages
+from scheduler.planning.solver.site_programme import SiteProgramme
 from scheduler.planning.strategies import make_plan
 from tests.scheduler.planning.cases import car, energy_kwh, offered_kwh, site
 
@@ -42,7 +43,7 @@ def test_optimal_serves_a_minimum_charge_before_the_most_energy():
 
 
 def test_the_squared_shortfall_model_gives_the_worked_example():
-    model = SiteModel(qian_case(), 60)
+    model = SiteProgramme(qian_case(), 60)
     stages.even_out_shortfalls(model, precision_kwh=1e-4)
     short_kwh = model.values[model.short] * EFFICIENCY
     assert [10.58, 5, 2] - short_kwh == pytest.approx([7.648, 2.068, 0], abs=5e-4)

@@ -5,10 +5,10 @@ import numpy as np
 from scheduler.planning.follow import NOISE_A
 from scheduler.planning.outcome import delivered_kwh
 from scheduler.planning.problem import Demand, Plan
-from scheduler.planning.programme import Terms, UnsolvedError
-from scheduler.planning.site_model import SiteModel
+from scheduler.planning.solver.programme import Terms, UnsolvedError
+from scheduler.planning.solver.site_programme import SiteProgramme
+from scheduler.planning.solver.trait_rows import add_traits
 from scheduler.planning.sweep import FULL_WH
-from scheduler.planning.trait_rows import add_traits
 
 SLACK_KWH = 1e-5
 """What a later stage may take back from an earlier one, so that rounding cannot undo it."""
@@ -20,7 +20,7 @@ SMALL_MODEL_CELLS = 2500
 LEGALISING_ROUNDS = 3
 
 
-def start_from(model: SiteModel, plan: Plan, *, solves_traits: bool) -> None:
+def start_from(model: SiteProgramme, plan: Plan, *, solves_traits: bool) -> None:
     """Keep what only the heuristic's plan can say: runs that suit traits, sun and hurry."""
     problem = model.problem
     for car, demand in enumerate(model.cars):
@@ -38,7 +38,9 @@ def start_from(model: SiteModel, plan: Plan, *, solves_traits: bool) -> None:
             model.limit_to_curve(car)
 
 
-def _kept_a(model: SiteModel, demand: Demand, plan: Plan, *, hurries_minimum: bool) -> list[int]:
+def _kept_a(
+    model: SiteProgramme, demand: Demand, plan: Plan, *, hurries_minimum: bool
+) -> list[int]:
     problem, traits, currents_a = model.problem, demand.traits, plan[demand.id]
     hurried_kwh = demand.min_energy_kwh if hurries_minimum else 0
     if demand.timing == "at-once":
@@ -60,7 +62,7 @@ def _kept_a(model: SiteModel, demand: Demand, plan: Plan, *, hurries_minimum: bo
     return kept_a
 
 
-def meet_needs(model: SiteModel, plan: Plan) -> None:
+def meet_needs(model: SiteProgramme, plan: Plan) -> None:
     """The most energy, with minimum charges and priorities weighing more."""
     if model.problem.goal == "fair-share":
         return
@@ -73,7 +75,7 @@ def meet_needs(model: SiteModel, plan: Plan) -> None:
         solve_and_hold(model, model.need)
 
 
-def even_out_shortfalls(model: SiteModel, precision_kwh: float) -> None:
+def even_out_shortfalls(model: SiteProgramme, precision_kwh: float) -> None:
     """The least sum of squared shortfalls (Qian et al., 2023), after the minimum charges.
 
     Each square is cut into straight pieces, which close in on the solution from round to round.
@@ -98,12 +100,12 @@ def even_out_shortfalls(model: SiteModel, precision_kwh: float) -> None:
     model.upper[model.short] = middle_kwh + SLACK_KWH
 
 
-def solve_and_hold(model: SiteModel, terms: Terms) -> None:
+def solve_and_hold(model: SiteProgramme, terms: Terms) -> None:
     model.minimise(terms)
     model.hold(terms, SLACK_KWH)
 
 
-def reach_goal(model: SiteModel, answered_slots: int) -> None:
+def reach_goal(model: SiteProgramme, answered_slots: int) -> None:
     """Solve the last stage. In a small model, lift currents that fall below a car's minimum."""
     goal = model.goal()
     model.minimise(goal)

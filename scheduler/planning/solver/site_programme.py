@@ -11,10 +11,10 @@ from itertools import permutations
 import numpy as np
 
 from scheduler.planning.charge_curve import STEPS, taken_wh
-from scheduler.planning.outcome import MINIMUM_WEIGHT, other_load_w
+from scheduler.planning.outcome import MINIMUM_WEIGHT
 from scheduler.planning.problem import Demand, Problem
-from scheduler.planning.programme import Floats, Indices, Programme, Terms
 from scheduler.planning.slot_prices import SlotPrices
+from scheduler.planning.solver.programme import Floats, Indices, Programme, Terms
 
 TIE = 0.003
 """What breaking ties may cost for each kWh, where the goal's own range is 1."""
@@ -23,7 +23,7 @@ SCALE = 1000
 """Lifts the differences between ties above the solver's tolerance."""
 
 
-class SiteModel(Programme):
+class SiteProgramme(Programme):
     """A *cell* is one car in one slot of its stay. The first columns are the cells' currents."""
 
     def __init__(self, problem: Problem, time_limit_s: float) -> None:
@@ -179,7 +179,7 @@ class SiteModel(Programme):
     def _peak(self) -> Terms:
         problem = self.problem
         peak_kw = self.columns(1, lower=problem.paid_peak_w / 1000)
-        rows = self.rows(problem.slots, upper=-np.array(other_load_w(problem)) / 1000)
+        rows = self.rows(problem.slots, upper=-np.array(problem.net_load_w()) / 1000)
         self.add(rows[self.slot], self.amps, self._kw_per_amp)
         self.add(rows, peak_kw, -1)
         return [(peak_kw, problem.slots * problem.slot_s / 3600)]

@@ -3,15 +3,15 @@
 import numpy as np
 
 from scheduler.planning.outcome import MINIMUM_WEIGHT
-from scheduler.planning.programme import Indices
-from scheduler.planning.site_model import SiteModel
+from scheduler.planning.solver.programme import Indices
+from scheduler.planning.solver.site_programme import SiteProgramme
 from scheduler.planning.sweep import FULL_WH
 
 MOST_RUNS = 200
 """For one car. Where it could start in many slots, fewer currents are tried."""
 
 
-def add_traits(model: SiteModel, car: int) -> None:
+def add_traits(model: SiteProgramme, car: int) -> None:
     demand = model.cars[car]
     cells = model.cells_of(car)
     model.upper[model.beyond[car]] = demand.max_a * model.kwh_per_amp[cells].max()
@@ -24,7 +24,7 @@ def add_traits(model: SiteModel, car: int) -> None:
         model.need.append((missed, model.weights[car] * MINIMUM_WEIGHT * demand.energy_kwh))
 
 
-def _add_steady_runs(model: SiteModel, car: int) -> Indices:
+def _add_steady_runs(model: SiteProgramme, car: int) -> Indices:
     """One column for each way to run at a constant current until the need is met."""
     demand, cells = model.cars[car], model.cells_of(car)
     starts = range(1 if demand.must_start else len(cells))
@@ -45,7 +45,7 @@ def _add_steady_runs(model: SiteModel, car: int) -> Indices:
     return np.asarray(runs[0])
 
 
-def _add_switches(model: SiteModel, car: int) -> Indices:
+def _add_switches(model: SiteProgramme, car: int) -> Indices:
     """On or off in each slot, and switched on only once if the car cannot pause."""
     demand, cells = model.cars[car], model.cells_of(car)
     is_on = model.columns(len(cells), upper=1, whole=True)

@@ -1,0 +1,1 @@
+"""The linear programme behind `optimal`, `fair` and the day-ahead plan."""
