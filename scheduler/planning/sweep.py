@@ -1,7 +1,6 @@
 """The walk through time that the built-in strategies share."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 
 from scheduler.planning.charge_curve import seconds_to_take, taken_wh
@@ -29,14 +28,13 @@ class Slot(Room):
 
     def start_all(self, cars: list["Progress"]) -> list["Progress"]:
         """Give each its minimum, in this order if not all fit. Returns those that have it."""
-        waiting = [car for car in cars if not car.amps]
-        kinds = [car.kind for car in waiting]
-        samples, trial = dict(zip(kinds, waiting, strict=True)), Room(self.left)
-        for kind, count in Counter(kinds).items():
-            trial.take(samples[kind].footprint, samples[kind].min_a * count)
-        if min(trial.left) < -TOLERANCE:
+        waiting, trial = [car for car in cars if not car.amps], self.left.copy()
+        for car in waiting:
+            for index, cost in car.footprint:
+                trial[index] -= cost * car.min_a
+        if min(trial) < -TOLERANCE:
             return [car for car in cars if car.try_start(self)]
-        self.left = trial.left
+        self.left = trial
         for car in waiting:
             car.amps = car.min_a
         return cars

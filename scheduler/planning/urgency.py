@@ -123,21 +123,9 @@ class _Pauses:
 
     def _next_that_frees(self, lack: Lack) -> Progress | None:
         if lack not in self._searches:
-            self._searches[lack] = self._search(lack)
+            fewest = min((self._pausable.get(index, []) for index, _ in lack), key=len)
+            self._searches[lack] = _those_that_free(lack, fewest)
         return next(self._searches[lack], None)
-
-    def _search(self, lack: Lack) -> Iterator[Progress]:
-        """Cars at their minimum that free all of `lack`. Each kind is paused from its end."""
-        passed: set[int] = set()
-        for car in min([self._pausable.get(index, ()) for index, _ in lack], key=len):
-            if car.amps and car.kind not in passed:
-                costs = dict(car.footprint)
-                if car.amps == car.min_a and all(
-                    costs.get(index, 0) * car.amps + TOLERANCE >= room for index, room in lack
-                ):
-                    yield car
-                else:
-                    passed.add(car.kind)
 
     @cached_property
     def _pausable(self) -> dict[int, list[Progress]]:
@@ -156,3 +144,15 @@ class _Pauses:
             for index, _ in car.footprint:
                 under[index].append(car)
         return under
+
+
+def _those_that_free(lack: Lack, cars: list[Progress]) -> Iterator[Progress]:
+    """Cars at their minimum that free all of `lack`. Each kind is paused from its end."""
+    passed: set[int] = set()
+    for car in cars:
+        if car.amps and car.kind not in passed:
+            freed = {index: cost * car.amps + TOLERANCE for index, cost in car.footprint}
+            if car.amps == car.min_a and all(freed.get(index, 0) >= room for index, room in lack):
+                yield car
+            else:
+                passed.add(car.kind)
