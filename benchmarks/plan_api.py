@@ -5,9 +5,9 @@ The cars and the linear programme are those of plan_speed.py. `rows` has a fuse 
 """
 
 import argparse
-import statistics
 import tempfile
 import time
+from statistics import median
 
 import orjson
 from live_load import Installation, run
@@ -26,24 +26,32 @@ SITES = {
 }
 
 
-async def report(installation, process, name, cars, options):
-    body, runs = SITES[name](cars) | {"strategy": "heuristic"}, options.runs
-    text, times_ms, cpu_s = orjson.dumps(body), [], process.cpu_s()
-    for _ in range(runs):
-        began_s = time.monotonic()
-        answer = (await installation.api.post("/api/v1/plan", content=text)).raise_for_status()
-        times_ms.append((time.monotonic() - began_s) * 1000)
-    cpu_ms = (process.cpu_s() - cpu_s) * 1000 / runs
-    share = ""
-    if cars <= options.solve_up_to:
-        share = (
-            f", {energy_kwh(body, answer.json()['plans']) / best_kwh(body):.2%} of the LP's energy"
+async def timed(installation, process, body):
+    """The answer, and the elapsed and the server's CPU time in milliseconds."""
+    text, cpu_s, began_s = orjson.dumps(body), process.cpu_s(), time.monotonic()
+    answer = (await installation.api.post("/api/v1/plan", content=text)).raise_for_status()
+    elapsed_ms, cpu_ms = (time.monotonic() - began_s) * 1000, (process.cpu_s() - cpu_s) * 1000
+    return answer, elapsed_ms, cpu_ms
+
+
+async def report(installation, process, name, options):
+    bodies = [SITES[name](cars) | {"strategy": "heuristic"} for cars in options.cars]
+    # The sizes take turns, so that a machine whose speed drifts slows them all alike.
+    rounds = [
+        [await timed(installation, process, body) for body in bodies] for _ in range(options.runs)
+    ]
+    for cars, body, *runs in zip(options.cars, bodies, *rounds, strict=True):
+        answers, times_ms, cpus_ms = zip(*runs, strict=True)
+        share = ""
+        if cars <= options.solve_up_to:
+            planned_kwh = energy_kwh(body, answers[0].json()["plans"])
+            share = f", {planned_kwh / best_kwh(body):.2%} of the LP's energy"
+        print(
+            f"{name}, {cars:,} cars: {median(times_ms):.0f} ms"
+            f" ({min(times_ms):.0f} to {max(times_ms):.0f}),"
+            f" server CPU {median(cpus_ms):.0f} ms{share}",
+            flush=True,
         )
-    print(
-        f"{name}, {cars:,} cars: {statistics.median(times_ms):.0f} ms"
-        f" ({min(times_ms):.0f} to {max(times_ms):.0f}), server CPU {cpu_ms:.0f} ms{share}",
-        flush=True,
-    )
 
 
 async def measure(installation, options):
@@ -51,8 +59,7 @@ async def measure(installation, options):
     with installation.serving() as process:
         await installation.ready()
         for name in options.sites:
-            for cars in options.cars:
-                await report(installation, process, name, cars, options)
+            await report(installation, process, name, options)
 
 
 def main():
