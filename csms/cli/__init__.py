@@ -4,9 +4,10 @@ Each command lives in a module of its own, and imports what is heavy only when i
 """
 
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from csms.cli import (
     bookings,
@@ -33,7 +34,7 @@ from csms.cli import (
 )
 from scheduler.errors import FusewiseError, InputError
 
-_PANELS = {
+_SECTIONS = {
     "Start here": (demo, init, check, serve),
     "Chargers, on a running server": (passwords, chargers, sites),
     "Drivers, on a running server": (sessions, tags, bookings, history),
@@ -41,22 +42,38 @@ _PANELS = {
     "Upkeep": (upkeep, move, tokens),
 }
 
+
+class _Sections(TyperGroup):
+    """Lists the commands under their titles, which Typer does only in Rich's boxes."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in _SECTIONS}
+        width = max(map(len, self.commands))
+        for name, command in self.commands.items():
+            title = vars(command)["rich_help_panel"]
+            sections[title].append((name.ljust(width), command.help or ""))
+        for title, rows in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(rows)
+
+
 app = typer.Typer(
     name="fusewise",
+    cls=_Sections,
     help="Charge more cars on the wiring you have, without overloading a fuse.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Rich's help loads a Markdown parser, and takes twice as long.
 )
-
-for _panel, _modules in _PANELS.items():
+for _title, _modules in _SECTIONS.items():
     _commands = typer.Typer()
     for _module in _modules:
         _module.add_commands(_commands)
     for _command in _commands.registered_commands:
-        _command.rich_help_panel = _panel
+        _command.rich_help_panel = _title
     for _group in _commands.registered_groups:
-        _group.rich_help_panel = _panel
+        _group.rich_help_panel = _title
     app.add_typer(_commands)
 
 

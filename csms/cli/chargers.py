@@ -40,7 +40,7 @@ def add_commands(app: typer.Typer) -> None:
 def chargers(
     api: "Api",
     charger: Annotated[
-        str | None, typer.Argument(metavar="[CHARGER]", help="Show all that is known of it.")
+        str | None, typer.Argument(metavar="CHARGER", help="Show all that is known of it.")
     ] = None,
     site: str | None = None,
     unknown: Annotated[
@@ -89,7 +89,7 @@ def call(
     action: Annotated[str, typer.Argument(metavar="ACTION", help="Such as Reset.")],
     payload: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[PAYLOAD]...", help="JSON, @FILE, or items: KEY=TEXT, KEY:=JSON."),
+        typer.Argument(metavar="PAYLOAD...", help="JSON, @FILE, or items: KEY=TEXT, KEY:=JSON."),
     ] = None,
 ) -> None:
     """Send any OCPP call, and print the charger's answer. Exits with 1 if it declines."""
@@ -130,7 +130,7 @@ def _payload(items: list[str]) -> str:
 def frames(
     api: "Api",
     charger: ChargerId,
-    search: Annotated[str | None, typer.Argument(metavar="[TEXT]", help="To search for.")] = None,
+    search: Annotated[str | None, typer.Argument(metavar="TEXT", help="To search for.")] = None,
     kind: Annotated[str | None, typer.Option(help="in, out, link, limit or alert.")] = None,
     since: Since = None,
     until: Until = None,

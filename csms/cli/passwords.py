@@ -23,7 +23,7 @@ def add_commands(app: typer.Typer) -> None:
 
 def password(
     api: "Api",
-    charger: Annotated[str | None, typer.Argument(metavar="[CHARGER]")] = None,
+    charger: Annotated[str | None, typer.Argument(metavar="CHARGER")] = None,
     generate: Annotated[bool, typer.Option("--generate", help="Make one, and print it.")] = False,
     rotate: Annotated[
         bool, typer.Option("--rotate", help="Make one, and send it to the charger.")

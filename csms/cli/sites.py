@@ -16,9 +16,7 @@ if TYPE_CHECKING:
     from csms.cli.client.api import Api
 
 
-SiteId = Annotated[
-    str | None, typer.Argument(metavar="[SITE]", help="Its id, if there are several.")
-]
+SiteId = Annotated[str | None, typer.Argument(metavar="SITE", help="Its id, if there are several.")]
 Chargers = Annotated[
     list[str] | None, typer.Option("--charger", help="Only this one; may be repeated.")
 ]

@@ -32,7 +32,7 @@ def add_commands(app: typer.Typer) -> None:
 
 def backup(
     file: Annotated[
-        Path, typer.Argument(metavar="[FILE]", help="In a folder, it is named by the time.")
+        Path, typer.Argument(metavar="FILE", help="In a folder, it is named by the time.")
     ] = Path(),
     data_dir: DataDir = None,
     database: Database = None,

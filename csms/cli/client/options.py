@@ -25,7 +25,7 @@ TagId = Annotated[str, typer.Argument(metavar="TAG")]
 Most = Annotated[int, typer.Option("--limit", "-n", min=1, help="Show at most this many.")]
 Since = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Such as 2026-03-01.")]
 Until = Annotated[str | None, typer.Option("--to", metavar="TIME", help="This is left out.")]
-Output = Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Default: standard output.")]
+Output = Annotated[Path | None, typer.Argument(metavar="FILE", help="Default: standard output.")]
 
 
 def with_api(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,4 +1,6 @@
 import pkgutil
+import subprocess
+import sys
 from importlib import import_module
 
 import typer
@@ -24,3 +26,11 @@ def test_help_begins_with_the_first_steps(capsys):
 
 def test_the_version_is_shown(capsys):
     assert run(capsys, "--version").out.startswith("fusewise ")
+
+
+def test_help_loads_no_library_but_typer():
+    command = [sys.executable, "-X", "importtime", "-m", "csms", "--help"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"asyncio", "httpx", "numpy", "pydantic", "rich", "sqlalchemy"}
