@@ -1,6 +1,7 @@
 """The `fusewise` command.
 
-Each command lives in a module of its own, and imports what is heavy only when it runs.
+A command is one module, or a folder with a `command` module. Those that talk to a running server
+are in `client`. Each imports what is heavy only when it runs.
 """
 
 import sys
@@ -9,29 +10,21 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from csms.cli import (
+from csms.cli import backups, check, emulate, forecast, init, move, plan, prices, route, serve
+from csms.cli.client import (
     bookings,
     chargers,
-    check,
-    demo,
-    emulate,
-    forecast,
+    erase,
     history,
-    init,
-    move,
     passwords,
-    plan,
-    prices,
-    route,
-    serve,
     sessions,
-    simulate,
     sites,
-    size,
     tags,
     tokens,
-    upkeep,
 )
+from csms.cli.demo import command as demo
+from csms.cli.simulation import command as simulate
+from csms.cli.sizing import command as size
 from scheduler.errors import FusewiseError, InputError
 
 _SECTIONS = {
@@ -39,7 +32,7 @@ _SECTIONS = {
     "Chargers, on a running server": (passwords, chargers, sites),
     "Drivers, on a running server": (sessions, tags, bookings, history),
     "Try things out": (size, simulate, emulate, prices, forecast, plan, route),
-    "Upkeep": (upkeep, move, tokens),
+    "Upkeep": (erase, backups, move, tokens),
 }
 
 

@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from csms.cli.live.options import Duration, Seed, finite
-from csms.cli.sessions_options import ColumnFlags, DateOrderFlag, read_visits
+from csms.cli.options import ColumnFlags, DateOrderFlag, Duration, Seed, finite, read_visits
 from scheduler.errors import InputError
 
 _GENERATED_STAY_S = 600
@@ -52,7 +51,7 @@ def emulate(
     """Connect a site's chargers to any OCPP 1.6J backend, and let simulated cars come and go."""
     import asyncio
 
-    from csms.cli.live.watch import run_emulation
+    from csms.cli.screens.live import run_emulation
     from csms.files.chargers_file import read_passwords
     from csms.files.site_file import load_site
     from simulators.fleet import passing_cars
@@ -70,7 +69,10 @@ def emulate(
         secrets |= {id: row.keys["password"] for id, row in listed.items() if row.keys}
     park = CarPark(site, url, passwords=secrets)
     visits = (
-        sorted(read_visits(sessions, site, column, date_order), key=lambda visit: visit.arrival_s)
+        sorted(
+            read_visits(sessions, site.timezone, column, date_order),
+            key=lambda visit: visit.arrival_s,
+        )
         if sessions
         else passing_cars(site, time.time(), stay_s=_GENERATED_STAY_S, seed=seed)
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from csms.cli.sessions_options import ColumnFlags, DateOrderFlag, read_visits
+from csms.cli.options import ColumnFlags, DateOrderFlag, read_visits
 
 if TYPE_CHECKING:
     from scheduler.forecast.backtest import Backtest
@@ -45,7 +45,7 @@ def forecast(
 
     site = load_site(site_file)
     span = Span.read(start, end, site.timezone)
-    history = read_visits(sessions, site, column, date_order)
+    history = read_visits(sessions, site.timezone, column, date_order)
     tested, _ = select_visits(history, site, span)
     result = backtest(site, history, tested)
     if as_json:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from csms.cli.client.output import note
+from csms.cli.output import note
 from scheduler.errors import InputError
 
 

@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from csms.cli.client.options import DataDir
-from csms.cli.client.output import say
-from csms.cli.upkeep import Database
+from csms.cli.options import Database, DataDir
+from csms.cli.output import say
 from scheduler.errors import InputError
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from csms.files.dates import DateOrder
+from csms.cli.options import DateOrderFlag
 
 
 def add_commands(app: typer.Typer) -> None:
@@ -25,10 +25,7 @@ def prices(
         str | None,
         typer.Option(help="For showing times, and reading those without a zone. Default: UTC."),
     ] = None,
-    date_order: Annotated[
-        DateOrder | None,
-        typer.Option(case_sensitive=False, help="How to read a date such as 01/02/2026."),
-    ] = None,
+    date_order: DateOrderFlag = None,
 ) -> None:
     """Show a price file as it is understood: span, steps, gaps, clock changes and prices."""
     from csms.cli.screens.price_report import price_list, price_report

@@ -1,1 +1,1 @@
-"""What the commands that talk to a running server share."""
+"""The commands that talk to a running server, a module for each subject, and their `api`."""

@@ -10,11 +10,9 @@ from typing import Annotated, Any
 
 import typer
 
+from csms.cli.options import DataDir
 from scheduler.errors import InputError
 
-DataDir = Annotated[
-    Path | None, typer.Option(help="The server's data folder.", show_default="fusewise-data")
-]
 Url = Annotated[
     str | None,
     typer.Option(envvar="FUSEWISE_URL", help="The API's address, if the data folder is elsewhere."),

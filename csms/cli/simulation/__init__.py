@@ -1,1 +1,1 @@
-"""The parts of `fusewise simulate` that are too heavy to load for `--help`."""
+"""`fusewise simulate`: its inputs, tables, traces and report."""

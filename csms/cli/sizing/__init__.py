@@ -1,1 +1,1 @@
-"""What `fusewise size` needs beside the search: its processes, tables and chart."""
+"""`fusewise size`: its processes, tables and chart."""

@@ -22,12 +22,12 @@ from simulators.sizing.search import FUSES_A, Sizer
 from simulators.sizing.trial import Bench
 
 
-def checked_site(car_park: CarPark, fuse_a: float | None) -> Site:
-    """A site with these chargers. Raises `InputError` if there can be none."""
+def check_car_park(car_park: CarPark, fuse_a: float | None) -> None:
+    """Raises `InputError` if there can be no site with these chargers."""
     if fuse_a and car_park.other_load_a >= fuse_a:
         raise InputError(f"--other-load leaves nothing of the {fuse_a:g} A fuse for the cars.")
     try:
-        return car_park.site(chargers=1, fuse_a=FUSES_A[-1])
+        car_park.site(chargers=1, fuse_a=FUSES_A[-1])
     except ValidationError as error:
         raise InputError(f"--{describe(error, Site)}") from None
 

@@ -11,8 +11,8 @@ from tests.csms.cli.running import run
 
 def test_every_modules_commands_are_offered():
     written = typer.Typer()
-    for found in pkgutil.iter_modules(csms.cli.__path__):
-        module = import_module(f"csms.cli.{found.name}")
+    for found in pkgutil.walk_packages(csms.cli.__path__, "csms.cli."):
+        module = import_module(found.name)
         if hasattr(module, "add_commands"):
             module.add_commands(written)
     offered = typer.main.get_group(csms.cli.app).commands

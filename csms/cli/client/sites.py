@@ -9,7 +9,7 @@ from csms.cli.client.options import (
     add_client_commands,
     stated,
 )
-from csms.cli.client.output import note, print_items, say
+from csms.cli.output import note, print_items, say
 from scheduler.errors import FusewiseError, InputError
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from csms.cli.client.options import AsJson, add_client_group, stated
-from csms.cli.client.output import print_items, say
-from csms.cli.sessions_options import ColumnFlags, DateOrderFlag
-from csms.cli.site_visits import SiteId, as_body, read_visits_for
+from csms.cli.client.uploads import SiteId, as_body, read_visits_for
+from csms.cli.options import ColumnFlags, DateOrderFlag
+from csms.cli.output import print_items, say
 from scheduler.errors import InputError
 
 if TYPE_CHECKING:

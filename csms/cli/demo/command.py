@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from csms.cli.live.options import Duration, Seed
+from csms.cli.options import Duration, Seed
 
 
 def add_commands(app: typer.Typer) -> None:
@@ -28,6 +28,6 @@ def demo(
     print("Starting the server and nine simulated chargers...", flush=True)
     import asyncio
 
-    from csms.cli.live.demo import run_demo
+    from csms.cli.demo.run import run_demo
 
     asyncio.run(run_demo(ocpp_port, http_port, seed, duration))

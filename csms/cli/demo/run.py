@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 
 from pydantic import SecretStr
 
-from csms.cli.live.demo_past import replay_last_day, store_day
-from csms.cli.live.demo_people import REGULARS, come_every_day, visitors
-from csms.cli.live.watch import stop_on_signals, watch
+from csms.cli.demo.past import replay_last_day, store_day
+from csms.cli.demo.people import REGULARS, come_every_day, visitors
 from csms.cli.screens.car_park import CarParkScreen
+from csms.cli.screens.live import stop_on_signals, watch
 from csms.pages.links import link_to
 from csms.server import Server, running
 from csms.settings import Settings
@@ -31,7 +31,7 @@ _STAY_S = 900
 async def run_demo(
     ocpp_port: int | None, http_port: int | None, seed: int, duration_s: float | None
 ) -> None:
-    description = files(__package__).joinpath("demo.toml").read_text(encoding="utf-8")
+    description = files(__package__).joinpath("site.toml").read_text(encoding="utf-8")
     site = Site.model_validate(tomllib.loads(description))
     with stop_on_signals() as stop, TemporaryDirectory(prefix="fusewise-demo-") as folder:
         # Built without the environment, which may name a real database or token.

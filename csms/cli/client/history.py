@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from csms.cli.client.options import add_client_group
-from csms.cli.client.output import note, say
-from csms.cli.sessions_options import ColumnFlags, DateOrderFlag
-from csms.cli.site_visits import SiteId, as_body, read_visits_for
+from csms.cli.client.uploads import SiteId, as_body, read_visits_for
+from csms.cli.options import ColumnFlags, DateOrderFlag
+from csms.cli.output import note, say
 
 if TYPE_CHECKING:
     from csms.cli.client.api import Api

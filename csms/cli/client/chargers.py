@@ -18,7 +18,7 @@ from csms.cli.client.options import (
     api_time,
     stated,
 )
-from csms.cli.client.output import print_items, print_json, say
+from csms.cli.output import print_items, print_json, say
 from scheduler.errors import FusewiseError, InputError
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def call(
     action: Annotated[str, typer.Argument(metavar="ACTION", help="Such as Reset.")],
     payload: Annotated[
         list[str] | None,
-        typer.Argument(metavar="PAYLOAD...", help="JSON, @FILE, or items: KEY=TEXT, KEY:=JSON."),
+        typer.Argument(metavar="PAYLOAD", help="JSON, @FILE, or items: KEY=TEXT, KEY:=JSON."),
     ] = None,
 ) -> None:
     """Send any OCPP call, and print the charger's answer. Exits with 1 if it declines."""

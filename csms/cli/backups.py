@@ -1,31 +1,17 @@
-"""`fusewise backup`, `restore` and `erase`."""
+"""`fusewise backup` and `restore`, which work on the data folder itself."""
 
 import os
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from csms.cli.client.options import (
-    AsJson,
-    DataDir,
-    TagId,
-    add_client_commands,
-)
-from csms.cli.client.output import print_json, say
-
-if TYPE_CHECKING:
-    from csms.cli.client.api import Api
-
-
-Database = Annotated[
-    str | None, typer.Option(metavar="URL", help="As for `serve`, if it was given there.")
-]
+from csms.cli.options import Database, DataDir
+from csms.cli.output import say
 
 
 def add_commands(app: typer.Typer) -> None:
-    add_client_commands(app, erase)
     app.command()(backup)
     app.command()(restore)
 
@@ -67,19 +53,3 @@ def restore(
     say("Repeat any block, erasure, new password or release made since then.")
     if done.tokens:
         say(f"These tokens work, even if they were revoked since: {', '.join(done.tokens)}.")
-
-
-def erase(
-    api: "Api",
-    tag: TagId,
-    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
-    as_json: AsJson = False,
-) -> None:
-    """Erase one driver's data for good. Their sessions stay, with no tag."""
-    if not yes:
-        typer.confirm(f"Erase {tag!r} and its readings, signed ones too?", abort=True, err=True)
-    erased = api.ask("POST", "erasures", json={"tag": tag})["erased"]
-    if as_json:
-        print_json(erased)
-    else:
-        say("Erased " + ", ".join(f"{kind}: {count:,}" for kind, count in erased.items()) + ".")

@@ -1,4 +1,4 @@
-"""Reads a sessions file for a site of a running server."""
+"""Turns the rows of a sessions file into requests, for bookings and history."""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from csms.cli.sessions_options import read_visits
+from csms.cli.options import read_visits
 from csms.files.dates import DateOrder
 from scheduler.visit import Visit
 
@@ -20,11 +20,8 @@ def read_visits_for(
     api: "Api", site: str, file: Path, column: list[str] | None, date_order: DateOrder | None
 ) -> list[Visit]:
     """Times without a zone are the site's."""
-    from scheduler.site.model import Site
-
     timezone = api.ask("GET", "sites", site, "history")["timezone"]
-    bare = Site.model_construct(timezone=timezone, circuits={}, chargers={})
-    return read_visits(file, bare, column, date_order)
+    return read_visits(file, timezone, column, date_order)
 
 
 def as_body(visit: Visit) -> dict[str, Any]:

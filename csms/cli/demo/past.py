@@ -7,7 +7,7 @@ from itertools import takewhile
 
 import sqlalchemy as sa
 
-from csms.cli.live.demo_people import REGULARS
+from csms.cli.demo.people import REGULARS
 from csms.energy.costs import currency_of
 from csms.energy.load_log import STEP_S
 from csms.steering.site_steering import SiteSteering

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from csms.cli.sessions_options import ColumnFlags, DateOrderFlag, read_visits
+from csms.cli.options import ColumnFlags, DateOrderFlag, read_visits
 from scheduler.errors import InputError
 
 _DAY_S = 86_400
@@ -94,7 +94,7 @@ def simulate(
         prices = site_file.parent / site.prices.file
     files, history = SeriesFiles(prices, load, pv, target, cap), []
     if sessions is not None:
-        rows = read_visits(sessions, site, column, date_order)
+        rows = read_visits(sessions, site.timezone, column, date_order)
         visits, notes = inputs.select_visits(rows, site, span)
         history = span.before(rows)
     elif column or (date_order and not any(files.paths)):

@@ -8,7 +8,7 @@ from csms.cli.client.options import (
     AsJson,
     add_client_group,
 )
-from csms.cli.client.output import note, print_items, say
+from csms.cli.output import note, print_items, say
 
 if TYPE_CHECKING:
     from csms.cli.client.api import Api

@@ -13,8 +13,8 @@ from csms.cli.client.options import (
     api_time,
     stated,
 )
-from csms.cli.client.output import note, print_items, print_json, say
-from csms.files.dates import DateOrder
+from csms.cli.options import DateOrderFlag
+from csms.cli.output import note, print_items, print_json, say
 
 if TYPE_CHECKING:
     from csms.cli.client.api import Api
@@ -86,10 +86,7 @@ def import_tags(
     timezone: Annotated[
         str | None, typer.Option(help="Of expiry dates. Default: the site's.")
     ] = None,
-    date_order: Annotated[
-        DateOrder | None,
-        typer.Option(case_sensitive=False, help="How to read a date such as 01/02/2026."),
-    ] = None,
+    date_order: DateOrderFlag = None,
     as_json: AsJson = False,
 ) -> None:
     """Add and update tags from a file: all of its rows, or none."""

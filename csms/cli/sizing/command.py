@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 from typer import Option
 
-from csms.cli.sessions_options import ColumnFlags, DateOrderFlag, read_visits
+from csms.cli.options import ColumnFlags, DateOrderFlag, read_visits
 from scheduler.errors import InputError
 
 
@@ -72,7 +72,7 @@ def size(
             "--sessions FILE for what fuse they need."
         )
     car_park = CarPark(charger_amps, charger_phases, other_load, voltage, timezone)
-    site = run.checked_site(car_park, fuse)
+    run.check_car_park(car_park, fuse)
     if chart:
         svg.check_path(chart)
     source: Fleet
@@ -84,7 +84,7 @@ def size(
     elif fleet or mix:
         raise InputError("--fleet and --mix describe a generated fleet. Drop them, or --sessions.")
     else:
-        visits = read_visits(sessions, site, column, date_order)
+        visits = read_visits(sessions, timezone, column, date_order)
         source = RecordedFleet(visits, timezone, days)
         origin = f"{len(visits):,} sessions from {sessions.name}"
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from csms.cli.client.options import add_client_commands
-from csms.cli.client.output import note, say
+from csms.cli.output import note, say
 from csms.files.cells import as_text
 from scheduler.errors import FusewiseError, InputError
 

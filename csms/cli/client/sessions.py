@@ -14,8 +14,8 @@ from csms.cli.client.options import (
     api_time,
     stated,
 )
-from csms.cli.client.output import print_items
-from csms.cli.live.options import finite
+from csms.cli.options import finite
+from csms.cli.output import print_items
 
 if TYPE_CHECKING:
     from csms.cli.client.api import Api

@@ -1,0 +1,1 @@
+"""`fusewise demo`: its site, its drivers and the day behind it."""

@@ -1,1 +1,0 @@
-"""Runs a live car park on the screen, for `emulate` and `demo`."""
