@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from csms.cli.client.options import AsJson, add_client_group, stated
+from csms.cli.client.options import AsJson, Command, add_client_group, stated
 from csms.cli.client.uploads import SiteId, as_body, read_visits_for
 from csms.cli.options import ColumnFlags, DateOrderFlag
 from csms.cli.output import print_items, say
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def add_commands(app: typer.Typer) -> None:
-    commands: dict[str, Any] = {"list": list_bookings, "import": import_file, "cancel": cancel}
+    commands: dict[str, Command] = {"list": list_bookings, "import": import_file, "cancel": cancel}
     add_client_group(app, "bookings", "List, import and cancel bookings.", commands)
 
 

@@ -2,11 +2,11 @@
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from csms.cli.client.options import add_client_group
+from csms.cli.client.options import Command, add_client_group
 from csms.cli.client.uploads import SiteId, as_body, read_visits_for
 from csms.cli.options import ColumnFlags, DateOrderFlag
 from csms.cli.output import note, say
@@ -18,7 +18,7 @@ ROWS_A_REQUEST = 5000
 
 
 def add_commands(app: typer.Typer) -> None:
-    commands: dict[str, Any] = {"show": show, "import": import_file}
+    commands: dict[str, Command] = {"show": show, "import": import_file}
     add_client_group(app, "history", "Show and import what forecasts learn from.", commands)
 
 

@@ -6,12 +6,17 @@ from collections.abc import Callable
 from contextlib import closing
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from csms.cli.options import DataDir
 from scheduler.errors import InputError
+
+if TYPE_CHECKING:
+    from csms.cli.client.api import Api
+
+Command = Callable[..., None]
 
 Url = Annotated[
     str | None,
@@ -26,36 +31,43 @@ Until = Annotated[str | None, typer.Option("--to", metavar="TIME", help="This is
 Output = Annotated[Path | None, typer.Argument(metavar="FILE", help="Default: standard output.")]
 
 
-def with_api(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command `--url` and `--data-dir` in place of its first parameter, the `Api`."""
+def options_as(name: str, make: Callable[..., object]) -> Callable[[Command], Command]:
+    """Replaces a command's parameter `name` by those of `make`, whose result it then gets."""
+    shared = inspect.signature(make).parameters
 
-    @functools.wraps(command)
-    def run(*, url: str | None, data_dir: Path | None, **arguments: Any) -> None:
-        from csms.cli.client.api import Api
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            value = make(**{key: arguments.pop(key) for key in shared})
+            command(**arguments, **{name: value})
 
-        with closing(Api.find(url, data_dir)) as api:
-            command(api, **arguments)
+        own = [each for each in inspect.signature(command).parameters.values() if each.name != name]
+        parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
 
-    parameters = list(inspect.signature(command).parameters.values())[1:] + [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        for name, kind in (("url", Url), ("data_dir", DataDir))
-    ]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    return decorate
 
 
-def add_client_commands(app: typer.Typer, *commands: Callable[..., None]) -> None:
+def _find_api(context: typer.Context, url: Url = None, data_dir: DataDir = None) -> "Api":
+    from csms.cli.client.api import Api
+
+    return context.with_resource(closing(Api.find(url, data_dir)))
+
+
+_with_api = options_as("api", _find_api)
+
+
+def add_client_commands(app: typer.Typer, *commands: Command) -> None:
     for command in commands:
-        app.command()(with_api(command))
+        app.command()(_with_api(command))
 
 
-def add_client_group(
-    app: typer.Typer, name: str, help: str, commands: dict[str, Callable[..., None]]
-) -> None:
+def add_client_group(app: typer.Typer, name: str, help: str, commands: dict[str, Command]) -> None:
     group = typer.Typer(help=help, no_args_is_help=True)
     for verb, command in commands.items():
-        group.command(verb)(with_api(command))
+        group.command(verb)(_with_api(command))
     app.add_typer(group, name=name)
 
 

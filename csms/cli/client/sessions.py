@@ -1,5 +1,6 @@
 """`fusewise sessions`, `readings`, `wish` and `export`: the records."""
 
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,6 +13,7 @@ from csms.cli.client.options import (
     Until,
     add_client_commands,
     api_time,
+    options_as,
     stated,
 )
 from csms.cli.options import finite
@@ -26,6 +28,21 @@ Active = Annotated[bool | None, typer.Option("--active/--stopped", show_default=
 Flagged = Annotated[bool | None, typer.Option("--flagged/--clean", help="Doubtful records.")]
 
 
+@dataclass(frozen=True, slots=True)
+class Filter:
+    site: str | None = None
+    charger: str | None = None
+    tag: str | None = None
+    since: Since = None
+    until: Until = None
+    active: Active = None
+    flagged: Flagged = None
+
+    def query(self, timezone: str | None = None) -> dict[str, Any]:
+        span = {"since": api_time(self.since, timezone), "until": api_time(self.until, timezone)}
+        return asdict(self) | span
+
+
 def _number(help: str) -> Any:
     return typer.Option(help=help, callback=finite)
 
@@ -34,21 +51,15 @@ def add_commands(app: typer.Typer) -> None:
     add_client_commands(app, sessions, readings, wish, export)
 
 
+@options_as("where", Filter)
 def sessions(
     api: "Api",
-    site: str | None = None,
-    charger: str | None = None,
-    tag: str | None = None,
-    since: Since = None,
-    until: Until = None,
-    active: Active = None,
-    flagged: Flagged = None,
+    where: Filter,
     most: Most = 20,
     as_json: AsJson = False,
 ) -> None:
     """List charging sessions, the latest first."""
-    where = stated(site=site, charger=charger, tag=tag, active=active, flagged=flagged)
-    found = api.items("sessions", most=most, since=api_time(since), until=api_time(until), **where)
+    found = api.items("sessions", most=most, **where.query())
     keys = "id charger connector tag started_at stopped_at energy_wh limit_a cost flags"
     print_items(found, keys, as_json, "There is no such session.")
 
@@ -86,23 +97,16 @@ def wish(
     print_items([changed], keys, as_json, "")
 
 
+@options_as("where", Filter)
 def export(
     api: "Api",
+    where: Filter,
     file: Output = None,
-    site: str | None = None,
-    charger: str | None = None,
-    tag: str | None = None,
-    since: Since = None,
-    until: Until = None,
-    active: Active = None,
-    flagged: Flagged = None,
     timezone: Annotated[str | None, typer.Option(help="Default: the site's.")] = None,
 ) -> None:
     """Write sessions as CSV, for billing."""
     if timezone is None:
-        sites = [each for each in api.items("sites") if site in (None, each["id"])]
+        sites = [each for each in api.items("sites") if where.site in (None, each["id"])]
         zones = {each["timezone"] for each in sites}
         timezone = zones.pop() if len(zones) == 1 else "UTC"
-    where = stated(site=site, charger=charger, tag=tag, active=active, flagged=flagged)
-    span = stated(since=api_time(since, timezone), until=api_time(until, timezone))
-    api.download(file, "GET", "sessions.csv", timezone=timezone, **where, **span)
+    api.download(file, "GET", "sessions.csv", timezone=timezone, **where.query(timezone))

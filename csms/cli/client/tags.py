@@ -1,12 +1,13 @@
 """`fusewise tags`: who may charge."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from csms.cli.client.options import (
     AsJson,
+    Command,
     Output,
     TagId,
     add_client_group,
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def add_commands(app: typer.Typer) -> None:
-    commands: dict[str, Any] = {
+    commands: dict[str, Command] = {
         "list": list_tags,
         "add": add,
         "block": block,

@@ -1,11 +1,12 @@
 """`fusewise tokens`: who may use the API."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from csms.cli.client.options import (
     AsJson,
+    Command,
     add_client_group,
 )
 from csms.cli.output import note, print_items, say
@@ -18,7 +19,7 @@ Name = Annotated[str, typer.Argument(metavar="NAME")]
 
 
 def add_commands(app: typer.Typer) -> None:
-    commands: dict[str, Any] = {"list": list_tokens, "add": add, "revoke": revoke}
+    commands: dict[str, Command] = {"list": list_tokens, "add": add, "revoke": revoke}
     add_client_group(app, "tokens", "List, add and revoke API tokens.", commands)
 
 
