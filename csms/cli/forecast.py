@@ -1,6 +1,5 @@
 """`fusewise forecast`: how well a site's history would have foretold its sessions."""
 
-import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +8,8 @@ import typer
 from typer import Argument, Option
 
 from csms.cli.options import ColumnFlags, DateOrderFlag, read_visits
+from csms.cli.output import print_json
+from csms.files.text import printable
 
 if TYPE_CHECKING:
     from scheduler.forecast.backtest import Backtest
@@ -51,14 +52,14 @@ def forecast(
     if as_json:
         _print_json(result)
     else:
-        _print_table(site.title, result)
+        _print_table(printable(site.title), result)
 
 
 def _print_json(result: "Backtest") -> None:
     answer = result.forecast._asdict() | asdict(result)
     del answer["forecast"]
     answer["baselines"] = {name: errors._asdict() for name, errors in result.baselines.items()}
-    print(json.dumps(answer, indent=2))
+    print_json(answer)
 
 
 def _print_table(title: str, result: "Backtest") -> None:

@@ -48,8 +48,7 @@ def _drafts(chargers: Path | None) -> dict[str | None, str]:
     from csms.files.site_draft import draft_sites
 
     listed = read_wiring(chargers)
-    for line in listed.notes:
-        note(line)
+    note(*listed.notes)
     return draft_sites(listed.chargers, str(chargers))
 
 

@@ -54,6 +54,5 @@ def read_visits(
 
     columns = parse_column_flags(column or [])
     sessions = read_sessions(path, timezone, columns=columns, date_order=date_order)
-    for line in sessions.notes:
-        note(line)
+    note(*sessions.notes)
     return sessions.visits

@@ -1,4 +1,4 @@
-"""Prints what the server said. Chargers' and drivers' text cannot steer the terminal."""
+"""Results go to standard output, and notes to standard error. No text can steer the terminal."""
 
 import json
 import sys
@@ -15,8 +15,9 @@ def say(line: str) -> None:
     print(printable(line).encode(encoding, "replace").decode(encoding))
 
 
-def note(line: str) -> None:
-    print(printable(line), file=sys.stderr)
+def note(*lines: str) -> None:
+    for line in lines:
+        print(printable(line), file=sys.stderr)
 
 
 def print_json(value: Any) -> None:

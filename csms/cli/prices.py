@@ -1,12 +1,12 @@
 """`fusewise prices`: shows a price file as it was understood."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from csms.cli.options import DateOrderFlag
+from csms.cli.output import note
 
 
 def add_commands(app: typer.Typer) -> None:
@@ -35,8 +35,7 @@ def prices(
 
     asked = zone_named(timezone) if timezone else None
     understood = read_prices(file, Wanted(zone, timezone or "UTC", date_order))
-    for note in understood.notes:
-        print(note, file=sys.stderr)
+    note(*understood.notes)
     if as_json:
         print(price_list(understood.series, asked or zone_named("UTC")))
     else:

@@ -89,8 +89,7 @@ def _import(api: "Api", file: Path) -> None:
     given = {id: row.keys["password"] for id, row in listed.chargers.items() if row.keys}
     for id, secret in given.items():
         _set(api, id, secret)
-    for line in listed.notes:
-        note(line)
+    note(*listed.notes)
     say(f"Passwords set: {len(given)}.")
     if bare := [id for id, each in served.items() if not (each["has_password"] or id in given)]:
         note(f"Chargers that still have none: {len(bare)}, such as {', '.join(bare[:5])}.")

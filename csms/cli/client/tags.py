@@ -105,8 +105,7 @@ def import_tags(
     answer["notes"] = text.notes + answer["notes"]
     if as_json:
         return print_json(answer)
-    for line in answer["notes"]:
-        note(line)
+    note(*answer["notes"])
     return say("{added} added, {changed} changed, {unchanged} unchanged.".format(**answer))
 
 

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from csms.cli.options import ColumnFlags, DateOrderFlag, read_visits
+from csms.cli.output import note, print_json
 from scheduler.errors import InputError
 
 _DAY_S = 86_400
@@ -107,7 +108,7 @@ def simulate(
     paths = traces.paths(trace, names, inputs=[site_file, sessions, *files.paths])
     if report:
         reports.check_path(report, [site_file, sessions, *files.paths, *paths.values()])
-    output.print_notes([*notes, *file_notes, *output.parking_notes(parking), *traces.notes(paths)])
+    note(*notes, *file_notes, *output.parking_notes(parking), *traces.notes(paths))
 
     results = []
     for name in names:
@@ -119,9 +120,9 @@ def simulate(
             results.append(
                 replay(site, parking, setup, SiteSteering, trace=write, on_departure=tick)
             )
-    output.print_notes(output.cost_notes(results))
+    note(*output.cost_notes(results))
     if as_json:
-        output.print_json(results)
+        print_json(output.as_json(results))
     else:
         output.print_table(site, results)
     if report:

@@ -1,16 +1,15 @@
-"""What `simulate` shows. Results go to standard output, and all else to standard error."""
+"""What `simulate` shows: its notes, its progress, and its results as a table or JSON."""
 
-import json
-import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
-from rich.text import Text
 
+from csms.cli.screens.terminal import open_console, print_picture
+from csms.files.text import printable
 from scheduler.site.model import Site
 from simulators.replay.parking import Parking
 from simulators.replay.result import Result
@@ -63,11 +62,6 @@ def cost_notes(results: Sequence[Result]) -> list[str]:
     ]
 
 
-def print_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        print(note, file=sys.stderr)
-
-
 @contextmanager
 def progress(strategy: str, sessions: int) -> Iterator[Callable[[], None]]:
     """Yields what to call as each session ends. Only a terminal is shown the bar."""
@@ -77,9 +71,8 @@ def progress(strategy: str, sessions: int) -> Iterator[Callable[[], None]]:
         yield lambda: bar.advance(task)
 
 
-def print_json(results: Sequence[Result]) -> None:
-    objects = [{key: _rounded(getattr(result, key)) for key in _KEYS} for result in results]
-    print(json.dumps(objects, indent=2))
+def as_json(results: Sequence[Result]) -> list[dict[str, object]]:
+    return [{key: _rounded(getattr(result, key)) for key in _KEYS} for result in results]
 
 
 def _rounded(value: object) -> object:
@@ -100,6 +93,7 @@ def print_table(site: Site, results: Sequence[Result]) -> None:
             table.add_row(title, *("unknown" if v is None else form.format(v) for v in values))
     sessions, demanded_kwh = results[0].sessions, results[0].demanded_kwh
     counted = f"{sessions:,} session{'' if sessions == 1 else 's'}"
-    console = Console()
-    console.print(Text(f"{site.title}: {counted}, {demanded_kwh:,.1f} kWh wanted", style="bold"))
-    console.print(table)
+    title = f"{printable(site.title)}: {counted}, {demanded_kwh:,.1f} kWh wanted"
+    console = open_console()
+    console.print(title, style="bold")
+    print_picture(console, table)

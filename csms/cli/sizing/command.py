@@ -1,5 +1,6 @@
 """`fusewise size`: how many cars a fuse serves, and what fuse a fleet needs."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -7,6 +8,7 @@ import typer
 from typer import Option
 
 from csms.cli.options import ColumnFlags, DateOrderFlag, read_visits
+from csms.cli.output import print_json
 from scheduler.errors import InputError
 
 
@@ -95,7 +97,7 @@ def size(
             answers.insert(0, sizer.most_cars(fuse))
     setting = report.setting(origin, car_park, seeds, days)
     if as_json:
-        report.print_json(answers)
+        print_json([asdict(answer) for answer in answers])
     else:
         report.print_tables(setting, answers)
     if chart:

@@ -1,9 +1,7 @@
-"""The words, tables and JSON of `size`."""
+"""The words and tables of `size`."""
 
-import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import NamedTuple
 
 from rich import box
@@ -106,10 +104,6 @@ def print_tables(setting: str, answers: Sequence[Answer]) -> None:
         print_picture(console, table)
         if note := caveat(answer):
             console.print(f"\n{note}")
-
-
-def print_json(answers: Sequence[Answer]) -> None:
-    print(json.dumps([asdict(answer) for answer in answers], indent=2))
 
 
 def _drawn(bar: Bar) -> Table:

@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import sys
 
@@ -72,6 +73,14 @@ def test_the_table_compares_strategies_and_shows_names_as_they_are(simulate):
     shown = simulate(*ONE_DAY, "--strategy", "fair-share", "--strategy", "uncontrolled").out
     assert "[bold]Yard: 3 sessions, 19.0 kWh wanted" in shown
     assert shown.index("fair-share") < shown.index("uncontrolled") < shown.index("Delivered")
+
+
+def test_a_name_neither_steers_nor_breaks_a_plain_terminal(simulate, tmp_path, monkeypatch):
+    (tmp_path / "site.toml").write_text(SITE.replace("[bold]", r"\u001b[2J\u0141"))
+    monkeypatch.setattr(sys, "stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    simulate(*ONE_DAY, "--strategy", "uncontrolled")
+    terminal.flush()
+    assert terminal.buffer.getvalue().startswith(rb"\x1b[2J?Yard: 3 sessions")
 
 
 def test_without_a_file_the_seed_decides_a_generated_day(simulate):
