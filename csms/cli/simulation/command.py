@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from csms.cli.options import ColumnFlags, DateOrderFlag, read_visits
 from csms.cli.output import note, print_json
+from csms.cli.output_files import check_writable
 from scheduler.errors import InputError
 
 _DAY_S = 86_400
@@ -105,9 +106,10 @@ def simulate(
     parking = park(Grid(site), visits, step)
     conditions, file_notes = files.read(site, parking, names, zone, date_order)
     conditions = replace(conditions, history=history, span_s=span.edges_s)
-    paths = traces.paths(trace, names, inputs=[site_file, sessions, *files.paths])
+    read = [site_file, sessions, *files.paths]
+    paths = traces.paths(trace, names, read) if trace else {}
     if report:
-        reports.check_path(report, [site_file, sessions, *files.paths, *paths.values()])
+        check_writable("--report", report, [*read, *paths.values()])
     note(*notes, *file_notes, *output.parking_notes(parking), *traces.notes(paths))
 
     results = []

@@ -1,7 +1,6 @@
 """The file that `simulate --report` writes: one page that needs no server and no network."""
 
 import math
-import os
 from collections.abc import Sequence
 from datetime import datetime
 from itertools import groupby
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from scheduler.errors import FusewiseError, InputError
+from scheduler.errors import FusewiseError
 from scheduler.site.grid import per_phase
 from scheduler.site.model import Site
 from simulators.replay.result import Result, Served, Step
@@ -21,18 +20,6 @@ MOST_SHORT_ROWS = 15
 SHORT_KWH = 1
 SHORT_SHARE = 0.05
 """A car left short if it lacks more than both of these."""
-
-
-def check_path(path: Path, others: Sequence[Path | None]) -> None:
-    """Refuses before the run, which may be long, what would fail or do harm after it."""
-    if path.is_dir():
-        raise InputError(f"--report {path}: is a folder. Name a file in it.")
-    if not path.parent.is_dir():
-        raise InputError(f"--report {path}: there is no folder {path.parent}.")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError(f"--report {path}: cannot be written.")
-    if any(other and _is_same(path, other) for other in others):
-        raise InputError(f"--report {path}: that would overwrite another file of this run.")
 
 
 def write(
@@ -77,12 +64,6 @@ def write(
         path.write_text(page, encoding="utf-8", errors="replace")
     except OSError as error:
         raise FusewiseError(f"{path}: the report is incomplete: {error.strerror}.") from None
-
-
-def _is_same(path: Path, other: Path) -> bool:
-    if path.exists() and other.exists():
-        return path.samefile(other)
-    return path.resolve() == other.resolve()
 
 
 def _missing_kwh(served: Served) -> float:

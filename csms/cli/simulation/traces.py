@@ -7,23 +7,17 @@ from functools import lru_cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from scheduler.errors import FusewiseError, InputError
+from csms.cli.output_files import check_writable
+from scheduler.errors import FusewiseError
 from simulators.replay.result import TraceRow
 
 
-def paths(
-    trace: Path | None, strategies: Sequence[str], *, inputs: Sequence[Path | None]
-) -> dict[str, Path]:
+def paths(trace: Path, strategies: Sequence[str], inputs: Sequence[Path | None]) -> dict[str, Path]:
     """The first strategy gets the named file, and each further one a file beside it."""
-    if trace is None:
-        return {}
-    if trace.is_dir():
-        raise InputError(f"--trace {trace}: is a folder. Name a file in it.")
-    first, *others = strategies
-    found = {first: trace} | {name: trace.with_stem(f"{trace.stem}-{name}") for name in others}
-    for path in found.values():
-        if path.exists() and any(given and path.samefile(given) for given in inputs):
-            raise InputError(f"--trace {path}: that would overwrite an input file.")
+    found = {}
+    for place, name in enumerate(strategies):
+        found[name] = trace.with_stem(f"{trace.stem}-{name}") if place else trace
+        check_writable("--trace", found[name], inputs)
     return found
 
 
@@ -49,11 +43,7 @@ def writer(path: Path | None, timezone: str) -> Iterator[Callable[[TraceRow], ob
         file.write(f"{spell(row.time_s)},{row.row},{row.limit_a:g},{l1:.7g},{l2:.7g},{l3:.7g}\n")
 
     try:
-        file = path.open("w", encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"--trace {path}: cannot be written: {error.strerror}.") from None
-    try:
-        with file:
+        with path.open("w", encoding="utf-8") as file:
             file.write("time,row,limit_a,l1_a,l2_a,l3_a\n")
             yield write
     except OSError as error:

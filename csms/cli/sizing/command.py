@@ -9,6 +9,7 @@ from typer import Option
 
 from csms.cli.options import ColumnFlags, DateOrderFlag, read_visits
 from csms.cli.output import print_json
+from csms.cli.output_files import check_writable
 from scheduler.errors import InputError
 
 
@@ -76,7 +77,9 @@ def size(
     car_park = CarPark(charger_amps, charger_phases, other_load, voltage, timezone)
     run.check_car_park(car_park, fuse)
     if chart:
-        svg.check_path(chart)
+        if chart.suffix.lower() != ".svg":
+            raise InputError(f"--chart {chart}: the chart is SVG, so end its name with .svg.")
+        check_writable("--chart", chart, [sessions])
     source: Fleet
     if sessions is None:
         if column or date_order:

@@ -20,14 +20,6 @@ line { stroke: #1d2733; stroke-dasharray: 3 3 }
 """
 
 
-def check_path(path: Path) -> None:
-    """Refuse before the long run, rather than after it."""
-    if path.suffix.lower() != ".svg":
-        raise InputError(f"--chart {path}: the chart is SVG, so end its name with .svg.")
-    if not path.parent.is_dir():
-        raise InputError(f"--chart {path}: there is no folder {path.parent}.")
-
-
 def write(path: Path, setting: str, answers: Sequence[Answer]) -> None:
     shapes, y = [], _MARGIN
     for answer in answers:

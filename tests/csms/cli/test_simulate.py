@@ -69,6 +69,13 @@ def test_each_further_strategy_gets_a_trace_of_its_own(simulate, tmp_path):
     assert (tmp_path / "t.csv").read_text() != (tmp_path / "t-uncontrolled.csv").read_text()
 
 
+def test_sessions_from_standard_input_may_replace_an_earlier_trace(simulate, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(SESSIONS.encode())))
+    (tmp_path / "t.csv").write_text("earlier")
+    simulate("--sessions", "-", "--step", "900", "--trace", "t.csv")
+    assert (tmp_path / "t.csv").read_text().startswith("time,row")
+
+
 def test_the_table_compares_strategies_and_shows_names_as_they_are(simulate):
     shown = simulate(*ONE_DAY, "--strategy", "fair-share", "--strategy", "uncontrolled").out
     assert "[bold]Yard: 3 sessions, 19.0 kWh wanted" in shown
@@ -131,8 +138,11 @@ def test_load_sun_and_target_files_add_their_rows_to_the_table(simulate, tmp_pat
         (["--from", "2026-03-02", "--to", "2026-03-02"], "--to must be later"),
         (["--from", "2020-01-01", "--to", "2030-01-01"], "366 days at most"),
         (["--sessions", "sessions.csv", "--from", "2027-01-01"], "from 2026-03-01 to 2026-03-03"),
-        (["--sessions", "sessions.csv", "--trace", "sessions.csv"], "overwrite an input"),
-        (["--trace", "nowhere/t.csv"], "cannot be written"),
+        (["--sessions", "sessions.csv", "--trace", "sessions.csv"], "would overwrite"),
+        (["--trace", "t.csv", "--report", "t.csv"], "--report t.csv: that would overwrite"),
+        (["--report", "site.toml"], "would overwrite"),
+        (["--report", 300 * "x"], "cannot be written"),
+        (["--trace", "nowhere/t.csv"], "there is no folder"),
         (["--trace", "."], "is a folder"),
         (["--date-order", "dmy"], "Name it with --sessions"),
         (["--zone", "DE-LU"], "Name it with --prices"),

@@ -6,7 +6,6 @@ from playwright.async_api import expect
 
 from csms.cli.simulation import report
 from csms.steering.site_steering import SiteSteering
-from scheduler.errors import InputError
 from scheduler.site.grid import Grid
 from scheduler.visit import Visit
 from simulators.replay.parking import park
@@ -56,13 +55,6 @@ async def test_the_report_opens_with_no_server_and_says_who_left_short(written, 
     await expect(page.locator(".chart")).to_contain_text(["Fuse, 20 A", "Fuse, 20 A", "Price"])
     await expect(page.get_by_role("row", name="Cost")).to_contain_text("12.00 EUR")
     await expect(page.locator(".short tbody tr")).to_contain_text([MARKUP])
-
-
-def test_a_path_that_would_fail_or_do_harm_is_refused_before_the_run(tmp_path):
-    (site := tmp_path / "site.toml").touch()
-    for path in (tmp_path, tmp_path / "none" / "r.html", site, tmp_path / "trace.csv"):
-        with pytest.raises(InputError, match="--report"):
-            report.check_path(path, [site, None, tmp_path / "trace.csv"])
 
 
 def test_simulate_writes_a_report_beside_its_json(tmp_path, capsys):
