@@ -12,29 +12,45 @@ from csms.api.guards import BoundedBody, RequireCaller
 from csms.api.parts import Parts, TheDatabase
 from csms.api.problems import DOCUMENTED, add_problem_handlers
 from csms.api.routes import (
+    bookings,
     calls,
+    caps,
     chargers,
-    energy,
+    driver_links,
+    events,
+    history,
+    load_and_plan,
     logs,
     planning,
+    prices,
     sessions,
     sites,
     spreadsheets,
     tags,
+    targets,
     tokens,
+    trips,
     upkeep,
 )
 
 ROUTERS = (
     sites.router,
+    load_and_plan.router,
     chargers.router,
     calls.router,
     logs.router,
     spreadsheets.router,
     sessions.router,
     tags.router,
+    driver_links.router,
     planning.router,
-    energy.router,
+    prices.router,
+    caps.router,
+    targets.router,
+    bookings.router,
+    history.router,
+    trips.router,
+    events.router,
     tokens.router,
     upkeep.router,
 )
@@ -49,6 +65,7 @@ def create_app(parts: Parts) -> FastAPI:
     # FastAPI's own documentation pages would load scripts from the internet.
     app = FastAPIOffline(title="Fusewise", version=version("fusewise"), redoc_url=None)
     app.state.parts = parts
+    app.state.streams = events.Streams(parts.bus)
     app.add_middleware(BoundedBody)
     app.add_middleware(RequireCaller, tokens=parts.records.tokens)
     add_problem_handlers(app)

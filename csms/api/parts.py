@@ -12,6 +12,7 @@ from csms.central.fleet import Fleet
 from csms.central.live_site import LiveSite
 from csms.central.local_lists import LocalLists
 from csms.energy.services import Energy
+from csms.energy.site_energy import SiteEnergy
 from csms.events.bus import EventBus
 from csms.records.service import Records
 from csms.store.database import Database
@@ -55,6 +56,10 @@ async def _site(site: str, fleet: TheFleet) -> LiveSite:
     return fleet.sites[site]
 
 
+async def _energy(live: Annotated[LiveSite, Depends(_site)], energy: TheEnergy) -> SiteEnergy:
+    return energy.of(live)
+
+
 async def _charger(charger: str, fleet: TheFleet) -> Charger:
     if charger not in fleet.chargers:
         raise not_found("charger in a site file with the identity", charger)
@@ -62,4 +67,5 @@ async def _charger(charger: str, fleet: TheFleet) -> Charger:
 
 
 SiteInPath = Annotated[LiveSite, Depends(_site)]
+EnergyInPath = Annotated[SiteEnergy, Depends(_energy)]
 ChargerInPath = Annotated[Charger, Depends(_charger)]

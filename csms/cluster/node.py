@@ -12,6 +12,7 @@ from starlette.middleware import Middleware
 from websockets.asyncio.connection import Connection as WebSocket
 
 from csms.api.parts import Parts
+from csms.api.routes.events import Streams
 from csms.central.background import in_background
 from csms.cluster import gathering, roster, shared
 from csms.cluster.events import AllEvents
@@ -27,7 +28,6 @@ from csms.cluster.sockets import Sockets
 from csms.cluster.wire import Wire
 from csms.ocpp.connection import Connection, Handler
 from csms.ocpp.traffic import Traffic
-from csms.pages.stream import Streams
 from csms.settings import Settings
 from csms.store.database import Database
 from csms.store.folder import DataFolder

@@ -11,9 +11,10 @@ from csms.api.fields import Body
 from csms.api.parts import ChargerInPath, ThePasswords
 from csms.central import operator_calls
 from csms.ocpp.outbound import CENTRAL_ACTIONS
+from csms.ocpp.schemas import load_schema
 from csms.ocpp.values import MAX_CONNECTOR, Payload
 
-router = APIRouter(prefix="/chargers", tags=["calls"])
+router = APIRouter(tags=["calls"])
 
 Action = Annotated[str, Path(json_schema_extra={"enum": [*sorted(CENTRAL_ACTIONS)]})]
 Number = Annotated[int, Field(ge=1, le=MAX_CONNECTOR, strict=True)]
@@ -36,7 +37,13 @@ class Rotated(Taken):
     confirmed: bool = Field(description="If false, the old key works until the new one is used.")
 
 
-@router.post("/{charger}/calls/{action}")
+@router.get("/calls")
+async def list_calls() -> dict[str, dict[str, Any]]:
+    """The JSON schema of each call that can be sent to a charger."""
+    return {action: load_schema(action) for action in sorted(CENTRAL_ACTIONS)}
+
+
+@router.post("/chargers/{charger}/calls/{action}")
 async def post_call(
     charger: ChargerInPath,
     action: Action,
@@ -47,7 +54,7 @@ async def post_call(
     return await operator_calls.send(charger, action, payload or {}, passwords)
 
 
-@router.post("/{charger}/start")
+@router.post("/chargers/{charger}/start")
 async def start(charger: ChargerInPath, body: Start, passwords: ThePasswords) -> Taken:
     """`Accepted` means that the charger will try. A session shows whether it did."""
     payload: Payload = {"idTag": body.tag}
@@ -57,7 +64,7 @@ async def start(charger: ChargerInPath, body: Start, passwords: ThePasswords) ->
     return Taken(status=status)
 
 
-@router.post("/{charger}/stop")
+@router.post("/chargers/{charger}/stop")
 async def stop(charger: ChargerInPath, passwords: ThePasswords, body: Stop | None = None) -> Taken:
     """Ask it to end a session, which stays active until the charger reports the stop."""
     number = body.connector if body else None
@@ -73,7 +80,7 @@ async def stop(charger: ChargerInPath, passwords: ThePasswords, body: Stop | Non
     return Taken(status=status)
 
 
-@router.post("/{charger}/password/rotate")
+@router.post("/chargers/{charger}/password/rotate")
 async def rotate_password(charger: ChargerInPath, passwords: ThePasswords) -> Rotated:
     """Give the charger a new random AuthorizationKey, which is shown to nobody."""
     status = await operator_calls.rotate_key(charger, passwords)

@@ -15,6 +15,7 @@ from csms.central.live_site import LiveSite
 from csms.steering.messages import Release
 from scheduler.control.messages import Alert
 from scheduler.control.views import CircuitView
+from scheduler.site.model import Charger, ChargerAuth, Circuit
 
 router = APIRouter(prefix="/sites", tags=["sites"])
 
@@ -50,6 +51,14 @@ class SiteState(BaseModel):
     circuits: list[CircuitView]
     chargers: list[ChargerState]
     alerts: list[Alert]
+
+
+class Wiring(BaseModel):
+    voltage: float
+    currency: str | None
+    charger_auth: ChargerAuth
+    circuits: dict[str, Circuit]
+    chargers: dict[str, Charger]
 
 
 class MeterReading(Body):
@@ -97,6 +106,19 @@ async def get_site(
         charger_state(each, fleet.chargers[each.id], each.id in passwords) for each in view.chargers
     ]
     return SiteState(**fields_of(view) | {"chargers": chargers, "alerts": live.alerts(now)})
+
+
+@router.get("/{site}/wiring")
+async def get_wiring(live: SiteInPath) -> Wiring:
+    """The electrical facts of the site file that is in force."""
+    site = live.site
+    return Wiring(
+        voltage=site.voltage,
+        currency=site.prices.currency if site.prices else None,
+        charger_auth=site.charger_auth,
+        circuits=site.circuits,
+        chargers=site.chargers,
+    )
 
 
 @router.post("/{site}/meters/{meter}", status_code=HTTPStatus.NO_CONTENT)

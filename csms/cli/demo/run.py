@@ -11,11 +11,11 @@ from tempfile import TemporaryDirectory
 
 from pydantic import SecretStr
 
+from csms.api.routes.driver_links import link_to
 from csms.cli.demo.past import replay_last_day, store_day
 from csms.cli.demo.people import REGULARS, come_every_day, visitors
 from csms.cli.screens.car_park import CarParkScreen
 from csms.cli.screens.live import stop_on_signals, watch
-from csms.pages.links import link_to
 from csms.server import Server, running
 from csms.settings import Settings
 from csms.store.driver_links import new_link

@@ -5,7 +5,9 @@ from datetime import datetime
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
-from csms.api.routes.energy.shared import AskedPeriod, EnergyInPath, utc
+from csms.api.fields import utc
+from csms.api.parts import EnergyInPath
+from csms.api.period import AskedPeriod
 from csms.energy.load_log import STEP_S
 from csms.energy.plan_ahead import PlanAhead
 from csms.store.loads import Load
@@ -38,7 +40,9 @@ async def get_plan(energy: EnergyInPath) -> PlanAhead:
 @router.get("/load")
 async def get_load(energy: EnergyInPath, period: AskedPeriod) -> LoadHistory:
     """What the site drew in each minute, by default today."""
-    loads = await energy.load_log.between(*period.edges_s(energy, usual_days=1, most_days=7))
+    loads = await energy.load_log.between(
+        *period.edges_s(energy.context, usual_days=1, most_days=7)
+    )
     return LoadHistory(points=[_point(load) for load in loads])
 
 

@@ -5,7 +5,7 @@ from pydantic import Field
 
 from csms.api.fields import TagText
 from csms.api.parts import TheClock, TheEnergy, TheFleet
-from csms.api.routes.energy.bookings import BookingView, booking_view
+from csms.api.routes.bookings import BookingView, booking_view
 from csms.bookings.trips import plan_trip
 from scheduler.highway.request import RouteAnswer, RouteRequest
 

@@ -1,24 +1,16 @@
-"""What these routes have in common."""
+"""The span of days that a request asks for."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
 from fastapi import Depends, Query
 
 from csms.api.fields import Time
-from csms.api.parts import SiteInPath, TheEnergy
-from csms.energy.site_energy import SiteEnergy
+from csms.energy.context import SiteContext
 from csms.feeds.grid_cap import LAST_S
 from scheduler.errors import InputError
-
-
-async def _energy(live: SiteInPath, energy: TheEnergy) -> SiteEnergy:
-    return energy.of(live)
-
-
-EnergyInPath = Annotated[SiteEnergy, Depends(_energy)]
 
 
 @dataclass(frozen=True)
@@ -26,10 +18,10 @@ class Period:
     since: Annotated[Time | None, Query(description="Default: midnight, site time.")] = None
     until: Annotated[Time | None, Query(description="This is left out.")] = None
 
-    def edges_s(self, site: SiteEnergy, usual_days: int, most_days: int) -> tuple[float, float]:
+    def edges_s(self, context: SiteContext, usual_days: int, most_days: int) -> tuple[float, float]:
         """Raises `InputError`."""
-        zone = ZoneInfo(site.context.site.timezone)
-        today = datetime.fromtimestamp(site.context.clock(), zone).date()
+        zone = ZoneInfo(context.site.timezone)
+        today = datetime.fromtimestamp(context.clock(), zone).date()
         since_s = (self.since or datetime.combine(today, time.min, zone)).timestamp()
         if self.until:
             until_s = self.until.timestamp()
@@ -45,7 +37,3 @@ class Period:
 
 
 AskedPeriod = Annotated[Period, Depends()]
-
-
-def utc(epoch_s: float) -> datetime:
-    return datetime.fromtimestamp(min(max(epoch_s, 0), LAST_S), UTC)

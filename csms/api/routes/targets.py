@@ -7,9 +7,9 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException
 from pydantic import BaseModel, Field
 
-from csms.api.parts import TheClock, TheEnergy, TheFleet
+from csms.api.fields import utc
+from csms.api.parts import EnergyInPath, TheClock, TheEnergy, TheFleet
 from csms.api.problems import not_found
-from csms.api.routes.energy.shared import EnergyInPath, utc
 from csms.energy.stored_series import StoredSeries
 from csms.feeds.target_order import TargetOrder
 

@@ -7,9 +7,10 @@ from typing import Any
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
-from csms.api.fields import Text
+from csms.api.fields import Text, utc
 from csms.api.guards import MAX_BODY_BYTES
-from csms.api.routes.energy.shared import AskedPeriod, EnergyInPath, utc
+from csms.api.parts import EnergyInPath
+from csms.api.period import AskedPeriod
 from csms.energy.costs import currency_of
 from csms.files.dates import DateOrder
 from csms.files.prices_file import in_site_currency, parse_prices, wanted_by
@@ -46,7 +47,7 @@ class PricesTaken(BaseModel):
 @router.get("")
 async def get_prices(energy: EnergyInPath, period: AskedPeriod) -> FinalPrices:
     """What the site pays, by default today and on the next two days."""
-    site, edges_s = energy.context.site, period.edges_s(energy, usual_days=3, most_days=62)
+    site, edges_s = energy.context.site, period.edges_s(energy.context, usual_days=3, most_days=62)
     prices = final_prices(site, await energy.market.between(*edges_s), *edges_s)
     steps = [
         PriceStep(start=utc(start_s), end=utc(end_s), price_per_kwh=round(price, 9))

@@ -7,10 +7,10 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Query
 from pydantic import BaseModel, Field, TypeAdapter
 
-from csms.api.fields import Body, Flag, TagText, Text, Time, epoch_s
+from csms.api.fields import Body, Flag, TagText, Text, Time, epoch_s, utc
 from csms.api.paging import Page, Paging
+from csms.api.parts import EnergyInPath
 from csms.api.problems import not_found
-from csms.api.routes.energy.shared import EnergyInPath, utc
 from csms.store import bookings
 from csms.store.bookings import Entry, State, Wish
 from csms.store.sessions import LAST_ID

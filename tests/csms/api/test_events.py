@@ -2,8 +2,8 @@ import asyncio
 import json
 import time
 
+from csms.api.routes.events import BACKLOG, Streams
 from csms.events.bus import EventBus
-from csms.pages import stream
 from tests.csms.pages.support import read_only_token
 from tests.harness.server import running_server
 from tests.harness.waiting import eventually
@@ -32,12 +32,12 @@ async def test_the_stream_carries_the_events_of_the_bus_for_one_site(tmp_path):
 
 async def test_a_stalled_reader_holds_a_bounded_backlog_and_is_then_told_to_start_over():
     bus = EventBus(time.time)
-    streams = stream.Streams(bus)
+    streams = Streams(bus)
     reader = streams.read(None, lambda: True)
     await anext(reader)
-    for number in range(3 * stream.BACKLOG):
+    for number in range(3 * BACKLOG):
         bus.publish("load", "test", {"number": number})
-    assert [len(subscription) for subscription in streams.open] == [stream.BACKLOG]
+    assert [len(subscription) for subscription in streams.open] == [BACKLOG]
     assert [chunk async for chunk in reader] == []
     assert not bus.has_listeners
 
@@ -54,7 +54,7 @@ async def test_a_revoked_token_gets_no_further_event(tmp_path):
 
 
 async def test_streams_past_the_most_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(stream, "MOST_STREAMS", 1)
+    monkeypatch.setattr("csms.api.routes.events.MOST_STREAMS", 1)
     async with running_server(tmp_path) as server, server.api.stream("GET", "/events") as first:
         lines = first.aiter_lines()
         await anext(lines)
@@ -62,7 +62,7 @@ async def test_streams_past_the_most_are_refused(tmp_path, monkeypatch):
 
 
 async def test_closing_ends_a_waiting_stream_without_a_further_line():
-    streams = stream.Streams(EventBus(time.time))
+    streams = Streams(EventBus(time.time))
     reader = streams.read(None, lambda: True)
     await anext(reader)
     waiting = asyncio.ensure_future(anext(reader, None))

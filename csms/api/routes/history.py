@@ -6,7 +6,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field, model_validator
 
 from csms.api.fields import Body, Text, Time
-from csms.api.routes.energy.shared import EnergyInPath
+from csms.api.parts import EnergyInPath
 from csms.files.sessions_file import MAX_ENERGY_KWH
 from csms.store.history import count_stays
 from scheduler.errors import InputError

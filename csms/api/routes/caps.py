@@ -8,8 +8,9 @@ from typing import Annotated
 from fastapi import APIRouter
 from pydantic import BaseModel, Field, TypeAdapter
 
+from csms.api.fields import utc
 from csms.api.paging import Page, Paging
-from csms.api.routes.energy.shared import EnergyInPath, utc
+from csms.api.parts import EnergyInPath
 from csms.energy.site_energy import SiteEnergy
 from csms.feeds.grid_cap import CapOrder, GridCap
 from csms.store.caps import LoggedCap, list_caps
