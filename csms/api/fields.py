@@ -1,8 +1,9 @@
 """Types that request bodies and parameters share."""
 
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, Any
 
+from fastapi import Path
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
 from csms.feeds.grid_cap import LAST_S
@@ -41,6 +42,13 @@ Text = Annotated[str, Field(max_length=LONGEST_NOTE), AfterValidator(_one_line)]
 TagText = Annotated[str, Field(max_length=LONGEST_TAG), AfterValidator(_readable)]
 ParentText = Annotated[str, Field(max_length=LONGEST_PARENT), AfterValidator(_readable)]
 Flag = Annotated[bool, Field(strict=True)]
+Kwh = Annotated[float, Field(ge=0, le=10_000, strict=True)]
+TagInPath = Annotated[TagText, Path()]
+
+CSV_BODY: dict[str, Any] = {
+    "requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}
+}
+"""Describes a route that takes a file as its body."""
 
 
 def epoch_s(time: datetime | None) -> float | None:

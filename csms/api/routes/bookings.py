@@ -5,10 +5,10 @@ from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Query
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field
 
-from csms.api.fields import Body, Flag, TagText, Text, Time, epoch_s, utc
-from csms.api.paging import Page, Paging
+from csms.api.fields import Body, Flag, Kwh, TagText, Text, Time, epoch_s, utc
+from csms.api.paging import TIME_AND_ID_KEY, Page, Paging
 from csms.api.parts import EnergyInPath
 from csms.api.problems import not_found
 from csms.store import bookings
@@ -19,10 +19,6 @@ from scheduler.site.model import MIN_CURRENT_A
 from scheduler.site.section import Percent
 
 router = APIRouter(prefix="/sites/{site}/bookings", tags=["bookings"])
-
-_KEY = TypeAdapter(tuple[float, Annotated[int, Field(ge=0, le=LAST_ID)]])
-
-Kwh = Annotated[float, Field(ge=0, le=10_000, strict=True)]
 
 
 class BookingWish(Body):
@@ -104,7 +100,7 @@ async def list_bookings(
     since: Annotated[Time | None, Query(description="Ending after this. Default: now.")] = None,
 ) -> Page[BookingView]:
     """The earliest arrival first."""
-    context, after = energy.context, paging.after(_KEY)
+    context, after = energy.context, paging.after(TIME_AND_ID_KEY)
     since_s, site = since.timestamp() if since else context.clock(), context.site.id
     await context.storage.backlog.catch_up()
     found = await context.storage.database.read(

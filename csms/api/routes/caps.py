@@ -3,13 +3,12 @@
 from contextlib import suppress
 from datetime import datetime
 from http import HTTPStatus
-from typing import Annotated
 
 from fastapi import APIRouter
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field
 
 from csms.api.fields import utc
-from csms.api.paging import Page, Paging
+from csms.api.paging import ROW_KEY, Page, Paging
 from csms.api.parts import EnergyInPath
 from csms.energy.site_energy import SiteEnergy
 from csms.feeds.grid_cap import CapOrder, GridCap
@@ -19,8 +18,6 @@ from scheduler.errors import InputError
 from scheduler.site.energy import DEFAULT_CAP_S
 
 router = APIRouter(prefix="/sites/{site}", tags=["grid operator"])
-
-_KEY: TypeAdapter[int] = TypeAdapter(Annotated[int, Field(ge=0, lt=2**63)])
 
 
 class CapView(BaseModel):
@@ -54,7 +51,7 @@ async def delete_cap(energy: EnergyInPath) -> None:
 @router.get("/caps")
 async def get_caps(energy: EnergyInPath, paging: Paging) -> Page[LoggedCapView]:
     """Every cap that was set or lifted, the latest first."""
-    storage, before = energy.context.storage, paging.after(_KEY)
+    storage, before = energy.context.storage, paging.after(ROW_KEY)
     await storage.backlog.catch_up()
     site = energy.context.site.id
     rows = await storage.database.read(list_caps, site, before, paging.rows_needed)

@@ -5,7 +5,7 @@ from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException
-from pydantic import Field, TypeAdapter
+from pydantic import Field
 
 from csms.api.charger_state import ChargerState, charger_state
 from csms.api.fields import Body, Flag
@@ -18,8 +18,6 @@ from csms.central.strangers import Stranger
 from scheduler.control.views import ChargerView
 
 router = APIRouter(tags=["chargers"])
-
-_KEY = TypeAdapter(str)
 
 
 class ChargerDetail(ChargerState):
@@ -55,23 +53,19 @@ async def list_chargers(
     def state(charger: Charger) -> ChargerState:
         return charger_state(views_of(charger.site)[charger.id], charger, charger.id in passwords)
 
-    after = paging.after(_KEY) or ""
-    chargers = [
-        charger
-        for id, charger in sorted(fleet.chargers.items())
-        if id > after
-        and site in (None, charger.site.site.id)
+    chargers = {
+        id: charger
+        for id, charger in fleet.chargers.items()
+        if site in (None, charger.site.site.id)
         and connected in (None, charger.connection is not None)
-    ]
-    return paging.page(chargers, lambda charger: charger.id, state)
+    }
+    return paging.by_name(chargers, state)
 
 
 @router.get("/unknown-chargers")
 async def list_unknown_chargers(fleet: TheFleet, paging: Paging) -> Page[Stranger]:
     """Those that were refused since the server started, because no site file has them."""
-    after = paging.after(_KEY) or ""
-    strangers = [fleet.strangers[id] for id in sorted(fleet.strangers) if id > after]
-    return paging.page(strangers, lambda stranger: stranger.id, lambda stranger: stranger)
+    return paging.by_name(fleet.strangers, lambda stranger: stranger)
 
 
 @router.get("/chargers/{charger}")

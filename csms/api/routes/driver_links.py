@@ -4,18 +4,16 @@ from datetime import datetime
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Request
+from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
-from csms.api.fields import Body, TagText
+from csms.api.fields import Body, TagInPath
 from csms.api.parts import TheClock, TheDatabase
 from csms.api.problems import not_found
 from csms.central.views import moment
 from csms.store import driver_links
 
 router = APIRouter(prefix="/driver-links", tags=["tags"])
-
-TagInPath = Annotated[TagText, Path()]
 
 
 class LinkRequest(Body):

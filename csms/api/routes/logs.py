@@ -5,17 +5,14 @@ from itertools import islice
 from typing import Annotated
 
 from fastapi import APIRouter, Query
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field
 
-from csms.api.fields import Time
-from csms.api.paging import Page, Paging
+from csms.api.fields import Time, utc
+from csms.api.paging import ROW_KEY, Page, Paging
 from csms.api.parts import ChargerInPath, TheFleet
 from csms.central.logbook import Entry, Kind
-from csms.central.topics import at
 
 router = APIRouter(prefix="/chargers", tags=["chargers"])
-
-_KEY = TypeAdapter(int)
 
 
 class LogEntry(BaseModel):
@@ -36,7 +33,7 @@ async def list_log(
     until: Time | None = None,
 ) -> Page[LogEntry]:
     """The newest first. Secrets are hidden. It is kept in memory, so a restart empties it."""
-    before = paging.after(_KEY)
+    before = paging.after(ROW_KEY)
     found = (
         entry
         for entry in fleet.logbook.search(charger.id, q)
@@ -49,4 +46,4 @@ async def list_log(
 
 
 def _view(entry: Entry) -> LogEntry:
-    return LogEntry(id=entry.id, time=at(entry.time_s), kind=entry.kind, text=entry.text)
+    return LogEntry(id=entry.id, time=utc(entry.time_s), kind=entry.kind, text=entry.text)

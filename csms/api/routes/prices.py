@@ -2,12 +2,11 @@
 
 import asyncio
 from datetime import datetime
-from typing import Any
 
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
-from csms.api.fields import Text, utc
+from csms.api.fields import CSV_BODY, Text, utc
 from csms.api.guards import MAX_BODY_BYTES
 from csms.api.parts import EnergyInPath
 from csms.api.period import AskedPeriod
@@ -20,10 +19,6 @@ from scheduler.site.model import Site
 from scheduler.site.pricing import Prices
 
 router = APIRouter(prefix="/sites/{site}/prices", tags=["prices"])
-
-_FILE_BODY: dict[str, Any] = {
-    "requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}
-}
 
 
 class PriceStep(BaseModel):
@@ -56,7 +51,7 @@ async def get_prices(energy: EnergyInPath, period: AskedPeriod) -> FinalPrices:
     return FinalPrices(currency=currency_of(site), prices=steps)
 
 
-@router.put("", openapi_extra=_FILE_BODY)
+@router.put("", openapi_extra=CSV_BODY)
 async def put_prices(
     request: Request,
     energy: EnergyInPath,

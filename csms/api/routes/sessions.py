@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Depends, HTTPException, Query
-from pydantic import BaseModel, BeforeValidator, Field, TypeAdapter
+from pydantic import BaseModel, BeforeValidator, Field
 
-from csms.api.fields import Body, Flag, Text, Time, epoch_s
-from csms.api.paging import Page, Paging
+from csms.api.fields import Body, Flag, Kwh, Text, Time, epoch_s
+from csms.api.paging import ROW_KEY, TIME_AND_ID_KEY, Page, Paging
 from csms.api.parts import TheClock, TheDatabase, TheFleet, TheJournal
 from csms.api.problems import not_found
 from csms.central.views import SessionView, moment, publish_session, session_view
@@ -21,13 +21,8 @@ from csms.store.sessions import LAST_ID, Session, SessionFilter
 
 router = APIRouter(prefix="/sessions", tags=["sessions"])
 
-_RowId = Annotated[int, Field(ge=0, lt=2**63)]
-_SESSION_KEY = TypeAdapter(tuple[float, Annotated[int, Field(ge=0, le=LAST_ID)]])
-_READING_KEY: TypeAdapter[int] = TypeAdapter(_RowId)
 
 _BLANK_IS_ANY = BeforeValidator(lambda text: None if text == "" else text)
-
-Kwh = Annotated[float, Field(ge=0, le=10_000, strict=True)]
 
 
 class Wishes(Body):
@@ -89,7 +84,7 @@ async def list_sessions(
     clock: TheClock,
 ) -> Page[SessionView]:
     """The latest start first."""
-    after = paging.after(_SESSION_KEY)
+    after = paging.after(TIME_AND_ID_KEY)
     await journal.catch_up()
     found = await database.read(sessions.list_sessions, where, after, paging.rows_needed)
     return paging.page(
@@ -131,7 +126,7 @@ async def list_readings(
     session: SessionInPath, paging: Paging, database: TheDatabase, journal: TheJournal
 ) -> Page[ReadingView]:
     """In the order that they arrived, with signed values verbatim."""
-    after = paging.after(_READING_KEY)
+    after = paging.after(ROW_KEY)
     await journal.catch_up()
     found = await database.read(readings.list_readings, session.id, after, paging.rows_needed)
     return paging.page(found, lambda row: row[0], lambda row: _reading_view(row[1]))

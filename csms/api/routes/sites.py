@@ -4,7 +4,7 @@ from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field
 
 from csms.api.charger_state import ChargerState, charger_state, fields_of
 from csms.api.fields import Body, Text
@@ -19,7 +19,6 @@ from scheduler.site.model import Charger, ChargerAuth, Circuit
 
 router = APIRouter(prefix="/sites", tags=["sites"])
 
-_KEY = TypeAdapter(str)
 
 MeterAmps = Annotated[float, Field(ge=-100_000, le=100_000, strict=True)]
 
@@ -90,9 +89,7 @@ async def list_sites(fleet: TheFleet, paging: Paging, clock: TheClock) -> Page[S
             alerts=len(live.alerts(clock())),
         )
 
-    after = paging.after(_KEY) or ""
-    sites = [fleet.sites[id] for id in sorted(fleet.sites) if id > after]
-    return paging.page(sites, lambda live: live.site.id, summary)
+    return paging.by_name(fleet.sites, summary)
 
 
 @router.get("/{site}")

@@ -3,13 +3,13 @@
 import asyncio
 from collections.abc import AsyncIterator
 from datetime import UTC, tzinfo
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
-from csms.api.fields import Text
+from csms.api.fields import CSV_BODY, Text
 from csms.api.parts import TheDatabase, TheFleet, TheJournal, TheRecords
 from csms.api.routes.sessions import SessionsAskedFor
 from csms.files.dates import DateOrder
@@ -19,10 +19,6 @@ from csms.files.timed_rows import zone_named
 from csms.records.spreadsheet import sessions_csv, tags_csv
 
 router = APIRouter()
-
-_CSV_BODY: dict[str, Any] = {
-    "requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}
-}
 
 
 class Csv(StreamingResponse):
@@ -63,7 +59,7 @@ async def export_tags(database: TheDatabase) -> Csv:
     return _download(await tags_csv(database), "tags.csv")
 
 
-@router.post("/tags.csv", tags=["tags"], openapi_extra=_CSV_BODY)
+@router.post("/tags.csv", tags=["tags"], openapi_extra=CSV_BODY)
 async def import_tags(
     request: Request, zone: Zone, records: TheRecords, date_order: DateOrder | None = None
 ) -> Imported:

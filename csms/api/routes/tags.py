@@ -4,11 +4,11 @@ from dataclasses import asdict
 from http import HTTPStatus
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Path, Query
-from pydantic import Field, TypeAdapter
+from fastapi import APIRouter, Query
+from pydantic import Field
 
-from csms.api.fields import Body, Flag, ParentText, TagText, Text, Time, epoch_s
-from csms.api.paging import Page, Paging
+from csms.api.fields import Body, Flag, ParentText, TagInPath, Text, Time, epoch_s
+from csms.api.paging import NAME_KEY, Page, Paging
 from csms.api.parts import TheDatabase, TheRecords
 from csms.api.problems import not_found
 from csms.central.views import moment
@@ -17,11 +17,6 @@ from csms.store.tags import HIGHEST_MIN_A, Tag
 from scheduler.site.model import MIN_CURRENT_A
 
 router = APIRouter(prefix="/tags", tags=["tags"])
-
-_KEY = TypeAdapter(str)
-
-
-TagInPath = Annotated[TagText, Path()]
 
 
 class TagSettings(Body):
@@ -52,7 +47,7 @@ async def list_tags(
     paging: Paging,
     q: Annotated[Text | None, Query(description="Part of the tag, its owner or its car.")] = None,
 ) -> Page[TagView]:
-    found = await database.read(tags.list_tags, paging.after(_KEY), paging.rows_needed, q)
+    found = await database.read(tags.list_tags, paging.after(NAME_KEY), paging.rows_needed, q)
     return paging.page(found, lambda tag: tag.tag, _view)
 
 

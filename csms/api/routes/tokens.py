@@ -1,13 +1,13 @@
 """Named tokens for programs and people."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Path, Response
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field
 
-from csms.api.fields import Body
+from csms.api.fields import Body, utc
 from csms.api.guards import AdminOnly
 from csms.api.paging import Page, Paging
 from csms.api.parts import TheClock, TheRecords
@@ -16,7 +16,6 @@ from csms.store.tokens import Role, Token
 
 router = APIRouter(prefix="/tokens", tags=["tokens"], dependencies=[AdminOnly])
 
-_KEY = TypeAdapter(str)
 _NAME = r"^[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}$"
 
 
@@ -37,8 +36,7 @@ class NewToken(TokenView):
 
 @router.get("")
 async def list_tokens(records: TheRecords, paging: Paging) -> Page[TokenView]:
-    after, named = paging.after(_KEY) or "", records.tokens.named
-    return paging.page([named[n] for n in sorted(named) if n > after], lambda t: t.name, _view)
+    return paging.by_name(records.tokens.named, _view)
 
 
 @router.post("", status_code=HTTPStatus.CREATED)
@@ -61,5 +59,4 @@ async def revoke_token(name: Annotated[str, Path(pattern=_NAME)], records: TheRe
 
 
 def _view(token: Token) -> TokenView:
-    created_at = datetime.fromtimestamp(token.created_s, UTC)
-    return TokenView(name=token.name, role=token.role, created_at=created_at)
+    return TokenView(name=token.name, role=token.role, created_at=utc(token.created_s))
