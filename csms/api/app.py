@@ -1,16 +1,16 @@
 """Puts the HTTP API together."""
 
+from collections.abc import Iterable
 from importlib.metadata import version
 from typing import Literal
 
-from fastapi import Depends, FastAPI
-from fastapi.security import HTTPBearer
+from fastapi import APIRouter, FastAPI
 from fastapi_offline import FastAPIOffline
 from pydantic import BaseModel
 
 from csms.api.guards import BoundedBody, RequireCaller
 from csms.api.parts import Parts, TheDatabase
-from csms.api.problems import DOCUMENTED, add_problem_handlers
+from csms.api.problems import add_problem_handlers
 from csms.api.routes import (
     bookings,
     calls,
@@ -70,12 +70,13 @@ def create_app(parts: Parts) -> FastAPI:
     app.add_middleware(RequireCaller, tokens=parts.records.tokens)
     add_problem_handlers(app)
     app.get("/healthz", tags=["health"])(healthz)
-    names_the_token = Depends(HTTPBearer(auto_error=False))
-    for router in ROUTERS:
-        app.include_router(
-            router, prefix="/api/v1", dependencies=[names_the_token], responses=DOCUMENTED
-        )
+    add_routers(app, ROUTERS)
     return app
+
+
+def add_routers(app: FastAPI, routers: Iterable[APIRouter]) -> None:
+    """`include_router` would build each route again, which stalls the event loop for 0.1 s."""
+    app.router.routes += [route for router in routers for route in router.routes]
 
 
 async def healthz(database: TheDatabase) -> Health:

@@ -4,17 +4,18 @@ from http import HTTPStatus
 from typing import Annotated, Any
 
 import fastapi
-from fastapi import APIRouter, HTTPException, Path
+from fastapi import HTTPException, Path
 from pydantic import BaseModel, Field
 
 from csms.api.fields import Body
 from csms.api.parts import ChargerInPath, ThePasswords
+from csms.api.routes import api_router
 from csms.central import operator_calls
 from csms.ocpp.outbound import CENTRAL_ACTIONS
 from csms.ocpp.schemas import load_schema
 from csms.ocpp.values import MAX_CONNECTOR, Payload
 
-router = APIRouter(tags=["calls"])
+router = api_router(tags=["calls"])
 
 Action = Annotated[str, Path(json_schema_extra={"enum": [*sorted(CENTRAL_ACTIONS)]})]
 Number = Annotated[int, Field(ge=1, le=MAX_CONNECTOR, strict=True)]

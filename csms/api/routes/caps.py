@@ -4,12 +4,12 @@ from contextlib import suppress
 from datetime import datetime
 from http import HTTPStatus
 
-from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
 from csms.api.fields import utc
 from csms.api.paging import ROW_KEY, Page, Paging
 from csms.api.parts import EnergyInPath
+from csms.api.routes import api_router
 from csms.energy.site_energy import SiteEnergy
 from csms.feeds.grid_cap import CapOrder, GridCap
 from csms.store.caps import LoggedCap, list_caps
@@ -17,7 +17,7 @@ from csms.store.database import StoreError
 from scheduler.errors import InputError
 from scheduler.site.energy import DEFAULT_CAP_S
 
-router = APIRouter(prefix="/sites/{site}", tags=["grid operator"])
+router = api_router(prefix="/sites/{site}", tags=["grid operator"])
 
 
 class CapView(BaseModel):

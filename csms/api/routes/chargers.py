@@ -4,20 +4,21 @@ from functools import cache
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException
+from fastapi import HTTPException
 from pydantic import Field
 
 from csms.api.charger_state import ChargerState, charger_state
 from csms.api.fields import Body, Flag
 from csms.api.paging import Page, Paging
 from csms.api.parts import ChargerInPath, TheClock, TheFleet, TheLocalLists, ThePasswords
+from csms.api.routes import api_router
 from csms.central import reservations, topics
 from csms.central.charger import Charger
 from csms.central.live_site import LiveSite
 from csms.central.strangers import Stranger
 from scheduler.control.views import ChargerView
 
-router = APIRouter(tags=["chargers"])
+router = api_router(tags=["chargers"])
 
 
 class ChargerDetail(ChargerState):

@@ -4,16 +4,17 @@ from datetime import datetime
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, Request
+from fastapi import Request
 from pydantic import BaseModel, Field
 
 from csms.api.fields import Body, TagInPath
 from csms.api.parts import TheClock, TheDatabase
 from csms.api.problems import not_found
+from csms.api.routes import api_router
 from csms.central.views import moment
 from csms.store import driver_links
 
-router = APIRouter(prefix="/driver-links", tags=["tags"])
+router = api_router(prefix="/driver-links", tags=["tags"])
 
 
 class LinkRequest(Body):

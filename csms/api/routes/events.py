@@ -5,12 +5,13 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from http import HTTPStatus
 
-from fastapi import APIRouter, HTTPException, Request
+from fastapi import HTTPException, Request
 from fastapi.responses import StreamingResponse
 
 from csms.api.fields import Text
 from csms.api.guards import caller_of
 from csms.api.parts import TheRecords
+from csms.api.routes import api_router
 from csms.events.bus import Event, EventBus, Subscription
 
 BACKLOG = 5_000
@@ -23,7 +24,7 @@ GATHER_S = 0.25
 QUIET_S = 5
 """After this long without an event a comment is sent, so that a dead link shows."""
 
-router = APIRouter(tags=["events"])
+router = api_router(tags=["events"])
 
 
 class Streams:

@@ -2,17 +2,17 @@
 
 from typing import Annotated, Self
 
-from fastapi import APIRouter
 from pydantic import BaseModel, Field, model_validator
 
 from csms.api.fields import Body, Text, Time
 from csms.api.parts import EnergyInPath
+from csms.api.routes import api_router
 from csms.files.sessions_file import MAX_ENERGY_KWH
 from csms.store.history import count_stays
 from scheduler.errors import InputError
 from scheduler.forecast.forecaster import PastSession
 
-router = APIRouter(prefix="/sites/{site}/history", tags=["forecasts"])
+router = api_router(prefix="/sites/{site}/history", tags=["forecasts"])
 
 MOST_SESSIONS = 5000
 

@@ -2,17 +2,17 @@
 
 from datetime import datetime
 
-from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
 from csms.api.fields import utc
 from csms.api.parts import EnergyInPath
 from csms.api.period import AskedPeriod
+from csms.api.routes import api_router
 from csms.energy.load_log import STEP_S
 from csms.energy.plan_ahead import PlanAhead
 from csms.store.loads import Load
 
-router = APIRouter(prefix="/sites/{site}", tags=["sites"])
+router = api_router(prefix="/sites/{site}", tags=["sites"])
 
 
 class LoadPoint(BaseModel):

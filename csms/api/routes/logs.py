@@ -4,15 +4,16 @@ from datetime import datetime
 from itertools import islice
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import Query
 from pydantic import BaseModel, Field
 
 from csms.api.fields import Time, utc
 from csms.api.paging import ROW_KEY, Page, Paging
 from csms.api.parts import ChargerInPath, TheFleet
+from csms.api.routes import api_router
 from csms.central.logbook import Entry, Kind
 
-router = APIRouter(prefix="/chargers", tags=["chargers"])
+router = api_router(prefix="/chargers", tags=["chargers"])
 
 
 class LogEntry(BaseModel):

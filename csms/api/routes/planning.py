@@ -4,13 +4,14 @@ import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Response
+from fastapi import Body, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import SkipValidation, ValidationError
 
+from csms.api.routes import api_router
 from scheduler.planning.request import PlanAnswer, PlanRequest, plan
 
-router = APIRouter(tags=["planning"])
+router = api_router(tags=["planning"])
 
 # One thread of its own, so that no number of requests can hold up the plans of the live sites.
 _planner = ThreadPoolExecutor(1, "api-plan")

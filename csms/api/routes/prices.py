@@ -3,13 +3,14 @@
 import asyncio
 from datetime import datetime
 
-from fastapi import APIRouter, Request
+from fastapi import Request
 from pydantic import BaseModel, Field
 
 from csms.api.fields import CSV_BODY, Text, utc
 from csms.api.guards import MAX_BODY_BYTES
 from csms.api.parts import EnergyInPath
 from csms.api.period import AskedPeriod
+from csms.api.routes import api_router
 from csms.energy.costs import currency_of
 from csms.files.dates import DateOrder
 from csms.files.prices_file import in_site_currency, parse_prices, wanted_by
@@ -18,7 +19,7 @@ from scheduler.prices.series import Series
 from scheduler.site.model import Site
 from scheduler.site.pricing import Prices
 
-router = APIRouter(prefix="/sites/{site}/prices", tags=["prices"])
+router = api_router(prefix="/sites/{site}/prices", tags=["prices"])
 
 
 class PriceStep(BaseModel):

@@ -5,13 +5,14 @@ from http import HTTPStatus
 from typing import Annotated, Any
 
 import orjson
-from fastapi import APIRouter, Depends, HTTPException, Query
+from fastapi import Depends, HTTPException, Query
 from pydantic import BaseModel, BeforeValidator, Field
 
 from csms.api.fields import Body, Flag, Kwh, Text, Time, epoch_s
 from csms.api.paging import ROW_KEY, TIME_AND_ID_KEY, Page, Paging
 from csms.api.parts import TheClock, TheDatabase, TheFleet, TheJournal
 from csms.api.problems import not_found
+from csms.api.routes import api_router
 from csms.central.views import SessionView, moment, publish_session, session_view
 from csms.store import readings, sessions
 from csms.store.database import StoreError
@@ -19,7 +20,7 @@ from csms.store.journal import Journal
 from csms.store.readings import StoredReading
 from csms.store.sessions import LAST_ID, Session, SessionFilter
 
-router = APIRouter(prefix="/sessions", tags=["sessions"])
+router = api_router(prefix="/sessions", tags=["sessions"])
 
 
 _BLANK_IS_ANY = BeforeValidator(lambda text: None if text == "" else text)

@@ -3,7 +3,6 @@
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
 from csms.api.charger_state import ChargerState, charger_state, fields_of
@@ -11,13 +10,14 @@ from csms.api.fields import Body, Text
 from csms.api.paging import Page, Paging
 from csms.api.parts import SiteInPath, TheClock, TheFleet, ThePasswords
 from csms.api.problems import not_found
+from csms.api.routes import api_router
 from csms.central.live_site import LiveSite
 from csms.steering.messages import Release
 from scheduler.control.messages import Alert
 from scheduler.control.views import CircuitView
 from scheduler.site.model import Charger, ChargerAuth, Circuit
 
-router = APIRouter(prefix="/sites", tags=["sites"])
+router = api_router(prefix="/sites", tags=["sites"])
 
 
 MeterAmps = Annotated[float, Field(ge=-100_000, le=100_000, strict=True)]

@@ -5,12 +5,13 @@ from collections.abc import AsyncIterator
 from datetime import UTC, tzinfo
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request
+from fastapi import Depends, Query, Request
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
 from csms.api.fields import CSV_BODY, Text
 from csms.api.parts import TheDatabase, TheFleet, TheJournal, TheRecords
+from csms.api.routes import api_router
 from csms.api.routes.sessions import SessionsAskedFor
 from csms.files.dates import DateOrder
 from csms.files.tags_file import MAX_BYTES, TagsFile, read_tags
@@ -18,7 +19,7 @@ from csms.files.text import decode_text
 from csms.files.timed_rows import zone_named
 from csms.records.spreadsheet import sessions_csv, tags_csv
 
-router = APIRouter()
+router = api_router()
 
 
 class Csv(StreamingResponse):

@@ -4,19 +4,20 @@ from dataclasses import asdict
 from http import HTTPStatus
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query
+from fastapi import Query
 from pydantic import Field
 
 from csms.api.fields import Body, Flag, ParentText, TagInPath, Text, Time, epoch_s
 from csms.api.paging import NAME_KEY, Page, Paging
 from csms.api.parts import TheDatabase, TheRecords
 from csms.api.problems import not_found
+from csms.api.routes import api_router
 from csms.central.views import moment
 from csms.store import tags
 from csms.store.tags import HIGHEST_MIN_A, Tag
 from scheduler.site.model import MIN_CURRENT_A
 
-router = APIRouter(prefix="/tags", tags=["tags"])
+router = api_router(prefix="/tags", tags=["tags"])
 
 
 class TagSettings(Body):

@@ -4,16 +4,17 @@ from datetime import datetime
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException
+from fastapi import Depends, HTTPException
 from pydantic import BaseModel, Field
 
 from csms.api.fields import utc
 from csms.api.parts import EnergyInPath, TheClock, TheEnergy, TheFleet
 from csms.api.problems import not_found
+from csms.api.routes import api_router
 from csms.energy.stored_series import StoredSeries
 from csms.feeds.target_order import TargetOrder
 
-router = APIRouter(tags=["power targets"])
+router = api_router(tags=["power targets"])
 
 
 class TargetStepView(BaseModel):

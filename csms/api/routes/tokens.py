@@ -4,7 +4,7 @@ from datetime import datetime
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Path, Response
+from fastapi import HTTPException, Path, Response
 from pydantic import BaseModel, Field
 
 from csms.api.fields import Body, utc
@@ -12,9 +12,10 @@ from csms.api.guards import AdminOnly
 from csms.api.paging import Page, Paging
 from csms.api.parts import TheClock, TheRecords
 from csms.api.problems import not_found
+from csms.api.routes import api_router
 from csms.store.tokens import Role, Token
 
-router = APIRouter(prefix="/tokens", tags=["tokens"], dependencies=[AdminOnly])
+router = api_router(prefix="/tokens", tags=["tokens"], dependencies=[AdminOnly])
 
 _NAME = r"^[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}$"
 

@@ -1,15 +1,15 @@
 """Charging stops on a highway."""
 
-from fastapi import APIRouter
 from pydantic import Field
 
 from csms.api.fields import TagText
 from csms.api.parts import TheClock, TheEnergy, TheFleet
+from csms.api.routes import api_router
 from csms.api.routes.bookings import BookingView, booking_view
 from csms.bookings.trips import plan_trip
 from scheduler.highway.request import RouteAnswer, RouteRequest
 
-router = APIRouter(tags=["planning"])
+router = api_router(tags=["planning"])
 
 
 class TripRequest(RouteRequest):

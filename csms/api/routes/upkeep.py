@@ -7,18 +7,19 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException
+from fastapi import Depends, HTTPException
 from fastapi.responses import FileResponse
 from pydantic import BaseModel, Field
 
 from csms.api.fields import Body, TagText
 from csms.api.parts import TheClock, TheRecords
+from csms.api.routes import api_router
 from csms.records.backup import write_backup
 from csms.records.erasure import StillChargingError
 from csms.store.database import StoreError
 from scheduler.errors import FusewiseError, InputError
 
-router = APIRouter(tags=["upkeep"])
+router = api_router(tags=["upkeep"])
 
 
 class Driver(Body):
