@@ -6,12 +6,13 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+from csms.alarm import Alarm
 from csms.bookings.holds import Holds, due_at
 from csms.bookings.occupancy import free_from_s
 from csms.bookings.seating import FIRM_S, booking_of, complete, plan_day, seat
-from csms.energy.context import Alarm, SiteContext
+from csms.energy.context import SiteContext
+from csms.energy.learner import Learner
 from csms.files.text import quoted
-from csms.history.learner import Learner
 from csms.store.bookings import (
     Entry,
     Wish,

@@ -30,8 +30,8 @@ def prices(
     """Show a price file as it is understood: span, steps, gaps, clock changes and prices."""
     from csms.cli.screens.price_report import price_list, price_report
     from csms.cli.screens.terminal import open_console, print_picture
+    from csms.files.dates import zone_named
     from csms.files.prices_file import Wanted, read_prices
-    from csms.files.timed_rows import zone_named
 
     asked = zone_named(timezone) if timezone else None
     understood = read_prices(file, Wanted(zone, timezone or "UTC", date_order))

@@ -14,7 +14,7 @@ from websockets.asyncio.connection import Connection as WebSocket
 from csms.api.parts import Parts
 from csms.api.routes.events import Streams
 from csms.central.background import in_background
-from csms.cluster import gathering, roster, shared
+from csms.cluster import gathering, roster, tags_and_tokens
 from csms.cluster.events import AllEvents
 from csms.cluster.forwarding import answer_here
 from csms.cluster.front import Front
@@ -89,7 +89,7 @@ class Node:
         app.user_middleware.append(Middleware(Front, self._owners, parts, self._events))
         wire.answer("request", partial(self._answer, app))
         wire.answer("views", partial(gathering.session_views, parts))
-        shared.share_changes(self._owners, parts)
+        tags_and_tokens.share_changes(self._owners, parts)
         async with AsyncExitStack() as stack:
             await stack.enter_async_context(in_background("talking to other nodes", wire.run))
             stack.push_async_callback(wire.drain)
@@ -101,7 +101,7 @@ class Node:
                 ("taking up sites", ownership.run),
                 ("linking sockets", self._sockets.run),
                 ("hearing all events", self._events.run),
-                ("reading tokens", partial(shared.keep_tokens, parts)),
+                ("reading tokens", partial(tags_and_tokens.keep_tokens, parts)),
             ):
                 await stack.enter_async_context(in_background(name, work))
             yield streams.close

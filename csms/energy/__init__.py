@@ -1,1 +1,1 @@
-"""Prices, costs, caps and power targets in the running server, and what ties them to a site."""
+"""All that a running site has beyond its fuses: prices, costs, caps, targets and forecasts."""

@@ -1,8 +1,6 @@
 """What the parts of a site's companion share."""
 
-import asyncio
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 
 from csms.central.charger import Charger
@@ -54,19 +52,3 @@ class SiteContext:
             for number, session in charger.book.open.items()
             if number
         }
-
-
-class Alarm:
-    """Wakes one task. Rings that come while it works are not lost, and count as one."""
-
-    def __init__(self) -> None:
-        self._rung = asyncio.Event()
-
-    def ring(self) -> None:
-        self._rung.set()
-
-    async def wait(self, at_most_s: float | None = None) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(at_most_s):
-                await self._rung.wait()
-        self._rung.clear()

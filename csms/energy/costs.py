@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from csms.alarm import Alarm
 from csms.central.energy import count_register
-from csms.energy.context import Alarm, SiteContext
+from csms.energy.context import SiteContext
 from csms.energy.stored_series import StoredSeries
 from csms.store.costs import ended_sessions, put_costs, registers_of
 from csms.store.series import SeriesKey, load_series

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from csms.energy.context import Alarm, SiteContext, Storage
+from csms.alarm import Alarm
+from csms.energy.context import SiteContext, Storage
 from csms.energy.stored_series import REFRESH_S, StoredSeries
 from csms.store.database import StoreError
 from csms.store.series import SeriesKey

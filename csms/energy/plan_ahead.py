@@ -64,7 +64,7 @@ class PlanAhead(BaseModel):
     sessions: list[PlannedSession]
 
 
-class Outlook:
+class PlanAheadCache:
     """Readers share one plan until it is old, or a car, a wish or a price has changed."""
 
     def __init__(self, context: SiteContext) -> None:

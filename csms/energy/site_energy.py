@@ -8,20 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from csms.alarm import Alarm
 from csms.bookings.desk import Desk
 from csms.central.background import in_background
-from csms.energy.context import Alarm, SiteContext
+from csms.energy.context import SiteContext
 from csms.energy.costs import Costs
 from csms.energy.groups import Groups
+from csms.energy.learner import Learner
 from csms.energy.load_log import LoadLog
-from csms.energy.plan_ahead import Car, Outlook, PlanAhead
+from csms.energy.plan_ahead import Car, PlanAhead, PlanAheadCache
 from csms.energy.stored_series import REFRESH_S, StoredSeries
 from csms.feeds.fed_site import BatteryState
 from csms.feeds.grid_cap import GridCap
 from csms.feeds.markets import Markets
 from csms.feeds.readings import grid_currents
 from csms.feeds.site_feeds import SiteFeeds
-from csms.history.learner import Learner
 from csms.store.caps import LoggedCap, log_cap
 from csms.store.database import StoreError
 from csms.store.series import SeriesKey
@@ -62,7 +63,7 @@ class SiteEnergy:
         self.desk = Desk(context, self.learner)
         self.load_log = LoadLog(context)
         self._costs = Costs(context, self.market)
-        self._outlook = Outlook(context)
+        self._plans = PlanAheadCache(context)
         self._feeds = SiteFeeds(self, markets, link, self._clock)
         self._reload = Alarm()
         self._needs: dict[int, Needs] = {}
@@ -90,7 +91,7 @@ class SiteEnergy:
             for session in self.context.open_sessions().values()
             if session.id in self._needs
         ]
-        return await self._outlook.plan(cars, self.market.near, self.learner.forecaster)
+        return await self._plans.plan(cars, self.market.near, self.learner.forecaster)
 
     def set_cap(self, source: str, cap: GridCap | None) -> None:
         """It holds at once, even if the log has to wait for the database."""

@@ -37,7 +37,6 @@ _AWATTAR_URLS = {
     "DE-LU": "https://api.awattar.de/v1/marketdata",
 }
 _EMPTY_LIST = re.compile(rb'"data"\s*:\s*\[\s*\]')
-"""Too slow to load on the event loop."""
 
 
 class MarketSettings(BaseSettings):
@@ -130,6 +129,7 @@ class Markets:
 
 @cache
 def _certificates() -> ssl.SSLContext:
+    """Too slow to load on the event loop."""
     import httpx
 
     return httpx.create_ssl_context()

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from enum import StrEnum
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from csms.files.text import quoted
 from scheduler.errors import InputError
@@ -100,6 +101,14 @@ def read_time(cell: str, zone: tzinfo, order: DateOrder) -> tuple[float, ...]:
     first, second = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
     # In the hour that a clock change skips, the first is by the clock that was not yet moved.
     return (first, second) if first < second else (first,)
+
+
+def zone_named(timezone: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(timezone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        fix = 'Use a name such as "Europe/Berlin".'
+        raise InputError(f"there is no time zone {quoted(timezone)}. {fix}") from None
 
 
 def is_time_of_day(cell: str) -> bool:

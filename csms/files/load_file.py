@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from csms.files.dates import DateOrder
+from csms.files.dates import DateOrder, zone_named
 from csms.files.table import header_key, read_table
 from csms.files.text import quoted, read_text
 from csms.files.timed_rows import (
@@ -13,7 +13,6 @@ from csms.files.timed_rows import (
     find_time_columns,
     is_time_column,
     whole_rows,
-    zone_named,
 )
 from scheduler.errors import InputError
 from scheduler.prices.series import Series

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from itertools import pairwise
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from csms.files.dates import DateOrder, find_date_order, is_time_of_day, read_time
 from csms.files.numbers import decimal_mark, read_number, split_unit
@@ -94,14 +93,6 @@ def whole_rows(table: Table) -> Iterator[Row]:
                 f"{len(table.header)}. A decimal comma needs quotes, or another separator."
             )
         yield row
-
-
-def zone_named(timezone: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(timezone)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        fix = 'Use a name such as "Europe/Berlin".'
-        raise InputError(f"there is no time zone {quoted(timezone)}. {fix}") from None
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,10 +13,9 @@ from csms.api.fields import CSV_BODY, Text
 from csms.api.parts import TheDatabase, TheFleet, TheJournal, TheRecords
 from csms.api.routes import api_router
 from csms.api.routes.sessions import SessionsAskedFor
-from csms.files.dates import DateOrder
+from csms.files.dates import DateOrder, zone_named
 from csms.files.tags_file import MAX_BYTES, TagsFile, read_tags
 from csms.files.text import decode_text
-from csms.files.timed_rows import zone_named
 from csms.records.spreadsheet import sessions_csv, tags_csv
 
 router = api_router()

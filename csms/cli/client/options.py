@@ -78,7 +78,7 @@ def api_time(text: str | None, timezone: str | None = None) -> str | None:
     try:
         time = datetime.fromisoformat(text)
         if time.tzinfo is None and timezone:
-            from csms.files.timed_rows import zone_named
+            from csms.files.dates import zone_named
 
             time = time.replace(tzinfo=zone_named(timezone))
         return time.astimezone(time.tzinfo).isoformat()

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from csms.alarm import Alarm
 from csms.feeds.fed_site import BatteryState, Clock, FedSite
 from csms.feeds.grid_cap import CapOrder
 from csms.feeds.mqtt.payloads import MAX_PAYLOAD_BYTES, number_at, numbers_at, parse_payload
@@ -162,18 +163,17 @@ class PriceTopic:
     def __init__(self, site: Site, fed: FedSite, health: SourceHealth, clock: Clock) -> None:
         self._site, self._fed, self._health, self._clock = site, fed, health, clock
         self._waiting: deque[tuple[bytes, bool]] = deque(maxlen=PRICE_BACKLOG)
-        self._arrived = asyncio.Event()
+        self._arrived = Alarm()
 
     def hear(self, payload: bytes, is_retained: bool) -> None:
         if payload:
             self._waiting.append((payload[: MAX_PAYLOAD_BYTES + 1], is_retained))
-            self._arrived.set()
+            self._arrived.ring()
 
     async def run(self) -> None:
         """Reads the messages off the event loop, until cancelled."""
         while True:
             await self._arrived.wait()
-            self._arrived.clear()
             while self._waiting:
                 message = (*self._waiting.popleft(), self._clock())
                 try:

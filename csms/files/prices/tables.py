@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from csms.files.dates import DateOrder
+from csms.files.dates import DateOrder, zone_named
 from csms.files.prices.understood import PER_MWH, PriceFile, Wanted, per_kwh, zone_name
 from csms.files.table import Row, Table, header_key, is_blank
 from csms.files.text import quoted
@@ -15,7 +15,6 @@ from csms.files.timed_rows import (
     find_time_columns,
     is_time_column,
     whole_rows,
-    zone_named,
 )
 from scheduler.errors import InputError
 from scheduler.prices.series import Series, Span

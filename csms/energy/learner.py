@@ -5,7 +5,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from csms.energy.context import Alarm, SiteContext
+from csms.alarm import Alarm
+from csms.energy.context import SiteContext
 from csms.store.history import find_driver, import_stays, latest_stays, put_lesson
 from csms.store.sessions import Flag, Session
 from csms.store.tags import tag_key

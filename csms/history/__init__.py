@@ -1,1 +1,0 @@
-"""Learning from sessions as they end, so that the next ones can be foreseen."""
