@@ -19,7 +19,6 @@ from csms.energy.load_log import LoadLog
 from csms.energy.plan_ahead import Car, PlanAhead, PlanAheadCache
 from csms.energy.stored_series import REFRESH_S, StoredSeries
 from csms.feeds.fed_site import BatteryState
-from csms.feeds.grid_cap import GridCap
 from csms.feeds.markets import Markets
 from csms.feeds.readings import grid_currents
 from csms.feeds.site_feeds import SiteFeeds
@@ -67,7 +66,7 @@ class SiteEnergy:
         self._feeds = SiteFeeds(self, markets, link, self._clock)
         self._reload = Alarm()
         self._needs: dict[int, Needs] = {}
-        self._caps: dict[str, GridCap | None] = {}
+        self._caps: dict[str, Cap | None] = {}
 
     async def load(self) -> None:
         """Raises `StoreError`."""
@@ -93,14 +92,14 @@ class SiteEnergy:
         ]
         return await self._plans.plan(cars, self.market.near, self.learner.forecaster)
 
-    def set_cap(self, source: str, cap: GridCap | None) -> None:
+    def set_cap(self, source: str, cap: Cap | None) -> None:
         """It holds at once, even if the log has to wait for the database."""
         context, now = self.context, self._clock()
-        context.controller.set_cap(source, Cap(cap.limit_kw, cap.until_s) if cap else None, now)
+        context.controller.set_cap(source, cap, now)
         context.poke()
         if source not in self._caps or self._caps[source] != cap:
             self._caps[source] = cap
-            limit_kw, until_s = (cap.limit_kw, cap.until_s) if cap else (None, None)
+            limit_kw, until_s = cap or (None, None)
             logged = LoggedCap(source, now, limit_kw, until_s)
             context.storage.backlog.write(log_cap, context.site.id, logged)
 
@@ -165,7 +164,7 @@ class SiteEnergy:
     def take_prices(self, prices: Series) -> None:
         self.market.take(prices)
 
-    def take_cap(self, cap: GridCap | None) -> None:
+    def take_cap(self, cap: Cap | None) -> None:
         self.set_cap("mqtt", cap)
 
     def take_target(self, target_kw: Series) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from csms.feeds.grid_cap import GridCap
 from scheduler.control.views import SiteView
+from scheduler.energy.supply import Cap
 from scheduler.prices.series import Series
 from scheduler.site.grid import Currents
 
@@ -28,7 +28,7 @@ class FedSite(Protocol):
     def take_prices(self, prices: Series) -> None:
         """In the site's currency, before fees and tax. They go over those known so far."""
 
-    def take_cap(self, cap: GridCap | None) -> None:
+    def take_cap(self, cap: Cap | None) -> None:
         """`None` lifts the cap."""
 
     def take_target(self, target_kw: Series) -> None:

@@ -1,21 +1,15 @@
 """A grid operator's power cap, as MQTT and the API take it."""
 
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Annotated, Self
 
 from pydantic import AwareDatetime, Field, model_validator
 
+from scheduler.energy.supply import Cap
 from scheduler.site.section import Seconds, Section
 
 LAST_S = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
 """The end of 9999 often stands for "never", and is no valid time in every zone."""
-
-
-@dataclass(frozen=True, slots=True)
-class GridCap:
-    limit_kw: float
-    until_s: float
 
 
 class CapOrder(Section):
@@ -30,9 +24,9 @@ class CapOrder(Section):
             raise ValueError("give expires_at or duration_s, not both")
         return self
 
-    def cap(self, now: float, default_duration_s: float) -> GridCap | None:
+    def cap(self, now: float, default_duration_s: float) -> Cap | None:
         if self.limit_kw is None:
             return None
         if self.expires_at:
-            return GridCap(self.limit_kw, min(self.expires_at.timestamp(), LAST_S))
-        return GridCap(self.limit_kw, now + (self.duration_s or default_duration_s))
+            return Cap(self.limit_kw, min(self.expires_at.timestamp(), LAST_S))
+        return Cap(self.limit_kw, now + (self.duration_s or default_duration_s))

@@ -11,9 +11,10 @@ from csms.api.paging import ROW_KEY, Page, Paging
 from csms.api.parts import EnergyInPath
 from csms.api.routes import api_router
 from csms.energy.site_energy import SiteEnergy
-from csms.feeds.grid_cap import CapOrder, GridCap
+from csms.feeds.grid_cap import CapOrder
 from csms.store.caps import LoggedCap, list_caps
 from csms.store.database import StoreError
+from scheduler.energy.supply import Cap
 from scheduler.errors import InputError
 from scheduler.site.energy import DEFAULT_CAP_S
 
@@ -58,7 +59,7 @@ async def get_caps(energy: EnergyInPath, paging: Paging) -> Page[LoggedCapView]:
     return paging.page(rows, lambda row: row[0], lambda row: _logged(*row))
 
 
-async def _set(energy: SiteEnergy, cap: GridCap | None) -> None:
+async def _set(energy: SiteEnergy, cap: Cap | None) -> None:
     """It is in force whatever the database does, so a failure there is not this request's."""
     energy.set_cap("api", cap)
     with suppress(StoreError):

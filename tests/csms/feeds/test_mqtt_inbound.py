@@ -3,9 +3,9 @@ import json
 import pytest
 
 from csms.feeds.fed_site import BatteryState
-from csms.feeds.grid_cap import GridCap
 from csms.feeds.mqtt.inbound import BatteryTopic, CapTopic, MeterTopics
 from csms.feeds.readings import SourceHealth
+from scheduler.energy.supply import Cap
 from scheduler.site.energy import Battery, GridOperator
 from tests.csms.feeds.support import Recorder, metered_site
 
@@ -99,9 +99,9 @@ def test_an_unmeasured_phase_carries_its_declared_load():
 @pytest.mark.parametrize(
     ("payload", "is_retained", "expected"),
     [
-        (b"4.2", False, [GridCap(4.2, 1_780_007_200)]),
-        (b'{"limit_kw": 0, "duration_s": 60}', True, [GridCap(0, 1_780_000_060)]),
-        (b'{"limit_kw": 9, "expires_at": "2026-05-29T00:00Z"}', True, [GridCap(9, 1_780_012_800)]),
+        (b"4.2", False, [Cap(4.2, 1_780_007_200)]),
+        (b'{"limit_kw": 0, "duration_s": 60}', True, [Cap(0, 1_780_000_060)]),
+        (b'{"limit_kw": 9, "expires_at": "2026-05-29T00:00Z"}', True, [Cap(9, 1_780_012_800)]),
         (b'{"limit_kw": 9, "expires_at": "2026-05-28T00:00Z"}', False, []),
         (b'{"limit_kw": null}', False, [None]),
         (b"", False, [None]),
