@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from scheduler.errors import InputError
 from scheduler.visit import Visit
 from simulators.fleet import MIXES, generate_fleet
-from simulators.sizing.car_park import CarPark
+from simulators.sizing.layout import Layout
 
 MOST_CARS_A_DAY = 1000
 LONGEST_STAY_S = 7 * 86_400
@@ -36,7 +36,7 @@ class GeneratedFleet:
         if cars is None:
             raise ValueError("A generated fleet has no size of its own.")
         visits = generate_fleet(
-            CarPark().site(chargers=cars, fuse_a=1),
+            Layout().site(chargers=cars, fuse_a=1),
             _FIRST_DAY,
             habit=self.habit,
             mix=MIXES[self.year],

@@ -73,7 +73,7 @@ class Sizer:
         return Answer("cars", fuse_a, self._wanted_percent, managed, unmanaged, trials)
 
     def least_fuse(self, cars: int | None) -> Answer:
-        other_load_a, peak_a = self._bench.car_park.other_load_a, self._peak_a(cars)
+        other_load_a, peak_a = self._bench.layout.other_load_a, self._peak_a(cars)
         fuses_a = [fuse_a for fuse_a in reversed(FUSES_A) if fuse_a > other_load_a]
         unmanaged = min((fuse_a for fuse_a in fuses_a if fuse_a >= peak_a), default=None)
         managed, trials = self._search(

@@ -8,10 +8,11 @@ from scheduler.visit import Visit
 from simulators.replay.parking import park
 from simulators.replay.replay import Setup, replay
 from simulators.replay.result import Result
-from simulators.sizing.car_park import CarPark, most_present
+from simulators.sizing.layout import Layout, most_present
 from simulators.virtual.steering import StartSteering
 
 _AMPLE_A = 100_000
+_STEP_S = 60
 
 
 class Unmanaged(NamedTuple):
@@ -26,11 +27,9 @@ class Unmanaged(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Bench:
-    car_park: CarPark
+    layout: Layout
     start_steering: StartSteering
-    strategy: str = "heuristic"
     needs_are_known: bool = False
-    step_s: int = 60
 
     def unmanaged(self, visits: list[Visit], seed: int) -> Unmanaged:
         result = self._replay(visits, _AMPLE_A, "uncontrolled", seed)
@@ -38,9 +37,9 @@ class Bench:
         return Unmanaged(most_present(visits), peak_a, result.delivered_kwh, result.demanded_kwh)
 
     def managed_kwh(self, visits: list[Visit], fuse_a: float, seed: int) -> float:
-        return self._replay(visits, fuse_a, self.strategy, seed).delivered_kwh
+        return self._replay(visits, fuse_a, "heuristic", seed).delivered_kwh
 
     def _replay(self, visits: list[Visit], fuse_a: float, strategy: str, seed: int) -> Result:
-        site = self.car_park.site(max(most_present(visits), 1), fuse_a)
+        site = self.layout.site(max(most_present(visits), 1), fuse_a)
         setup = Setup(strategy, needs_are_known=self.needs_are_known, seed=seed)
-        return replay(site, park(Grid(site), visits, self.step_s), setup, self.start_steering)
+        return replay(site, park(Grid(site), visits, _STEP_S), setup, self.start_steering)

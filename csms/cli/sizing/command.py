@@ -65,8 +65,8 @@ def size(
     """Find how many cars a fuse serves, or what fuse a fleet needs, managed and unmanaged."""
     from csms.cli.sizing import report, run, svg
     from csms.steering.site_steering import SiteSteering
-    from simulators.sizing.car_park import CarPark
     from simulators.sizing.fleets import Fleet, GeneratedFleet, RecordedFleet
+    from simulators.sizing.layout import Layout
     from simulators.sizing.trial import Bench
 
     if not (fuse or cars or sessions):
@@ -74,8 +74,8 @@ def size(
             "ask a question: --fuse 63 for how many cars that serves, or --cars 20 or "
             "--sessions FILE for what fuse they need."
         )
-    car_park = CarPark(charger_amps, charger_phases, other_load, voltage, timezone)
-    run.check_car_park(car_park, fuse)
+    layout = Layout(charger_amps, charger_phases, other_load, voltage, timezone)
+    run.check_layout(layout, fuse)
     if chart:
         if chart.suffix.lower() != ".svg":
             raise InputError(f"--chart {chart}: the chart is SVG, so end its name with .svg.")
@@ -93,12 +93,12 @@ def size(
         source = RecordedFleet(visits, timezone, days)
         origin = f"{len(visits):,} sessions from {sessions.name}"
 
-    bench = Bench(car_park, SiteSteering, needs_are_known=known == "all")
+    bench = Bench(layout, SiteSteering, needs_are_known=known == "all")
     with run.sizer(bench, source, share, seeds) as sizer:
         answers = [sizer.least_fuse(cars)] if cars or sessions else []
         if fuse:
             answers.insert(0, sizer.most_cars(fuse))
-    setting = report.setting(origin, car_park, seeds, days)
+    setting = report.setting(origin, layout, seeds, days)
     if as_json:
         print_json([asdict(answer) for answer in answers])
     else:

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from csms.cli.screens.terminal import open_console, print_picture
 from csms.files.text import printable
-from simulators.sizing.car_park import CarPark
+from simulators.sizing.layout import Layout
 from simulators.sizing.search import FLEET_SIZES, FUSES_A, Answer
 
 MANAGED_HEADING = "Managed: demand met"
@@ -36,9 +36,9 @@ class Row(NamedTuple):
     unmanaged: Bar
 
 
-def setting(origin: str, car_park: CarPark, seeds: int, days: int) -> str:
-    chargers = f"{car_park.charger_phases}×{car_park.charger_a:g} A chargers"
-    other = f", {car_park.other_load_a:g} A of other load" if car_park.other_load_a else ""
+def setting(origin: str, layout: Layout, seeds: int, days: int) -> str:
+    chargers = f"{layout.charger_phases}×{layout.charger_a:g} A chargers"
+    other = f", {layout.other_load_a:g} A of other load" if layout.other_load_a else ""
     runs = f"{_counted(seeds, 'run')} of {_counted(days, 'day')}"
     return f"{printable(origin)}. {chargers}{other}. The worst of {runs} counts."
 

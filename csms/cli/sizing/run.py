@@ -16,18 +16,18 @@ from rich.console import Console
 from csms.files.mistakes import describe
 from scheduler.errors import FusewiseError, InputError
 from scheduler.site.model import Site
-from simulators.sizing.car_park import CarPark
 from simulators.sizing.fleets import Fleet
+from simulators.sizing.layout import Layout
 from simulators.sizing.search import FUSES_A, Sizer
 from simulators.sizing.trial import Bench
 
 
-def check_car_park(car_park: CarPark, fuse_a: float | None) -> None:
+def check_layout(layout: Layout, fuse_a: float | None) -> None:
     """Raises `InputError` if there can be no site with these chargers."""
-    if fuse_a and car_park.other_load_a >= fuse_a:
+    if fuse_a and layout.other_load_a >= fuse_a:
         raise InputError(f"--other-load leaves nothing of the {fuse_a:g} A fuse for the cars.")
     try:
-        car_park.site(chargers=1, fuse_a=FUSES_A[-1])
+        layout.site(chargers=1, fuse_a=FUSES_A[-1])
     except ValidationError as error:
         raise InputError(f"--{describe(error, Site)}") from None
 

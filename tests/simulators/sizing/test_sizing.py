@@ -4,8 +4,8 @@ import pytest
 
 from scheduler.errors import InputError
 from scheduler.visit import Visit
-from simulators.sizing.car_park import CarPark, most_present
 from simulators.sizing.fleets import GeneratedFleet, RecordedFleet
+from simulators.sizing.layout import Layout, most_present
 from simulators.sizing.search import FLEET_SIZES, FUSES_A, Sizer
 from simulators.sizing.trial import Unmanaged
 
@@ -15,7 +15,7 @@ MONDAY_S = datetime(2026, 1, 5, tzinfo=UTC).timestamp()
 class Arithmetic:
     """A car draws 16 A unmanaged and needs 2 A managed, or 2.5 A on the second seed."""
 
-    car_park = CarPark()
+    layout = Layout()
 
     def visits(self, cars, seed):
         return range(cars)

@@ -9,7 +9,7 @@ from scheduler.visit import Visit
 
 
 @dataclass(frozen=True, slots=True)
-class CarPark:
+class Layout:
     """Like chargers with rotated phases, all behind one three-phase fuse."""
 
     charger_a: float = 16
