@@ -14,9 +14,15 @@ from csms.store.tags import find_tag
 from scheduler.errors import InputError
 from scheduler.forecast.forecaster import Forecaster
 from scheduler.forecast.known_car import KnownCar
-from scheduler.forecast.stations import Applicant, arrival_soc, expected_booking
+from scheduler.forecast.stations import (
+    Applicant,
+    arrival_soc,
+    by_claim,
+    expected_booking,
+    serve_in_turn,
+)
 from scheduler.forecast.training import forecaster_of
-from scheduler.planning.bookings import Booking, Stay, assign_stations, is_free
+from scheduler.planning.bookings import Booking, Stay, is_free
 from scheduler.planning.day_ahead import BookedPlan, day_ahead
 from scheduler.planning.problem import LOOKAHEAD_S, Problem
 from scheduler.site.grid import ConnectorId, Grid
@@ -56,9 +62,8 @@ def seat(
             taken[entry.station].append(stay)
         else:
             moved.append(entry)
-    queue = [*moved, *sorted(others, key=_rank)]
-    ranked = [replace(booking_of(entry), priority=-place) for place, entry in enumerate(queue)]
-    return kept | {int(id): at for id, at in assign_stations(grid, ranked, taken).items()}
+    queue = [*map(booking_of, moved), *by_claim(map(_applicant, others))]
+    return kept | {int(id): at for id, at in serve_in_turn(grid, queue, taken).items()}
 
 
 def plan_day(
@@ -108,9 +113,8 @@ def booking_of(entry: Entry) -> Booking:
     )
 
 
-def _rank(entry: Entry) -> tuple[float, float]:
-    applicant = Applicant(booking_of(entry), entry.days_refused, entry.wish.is_hybrid)
-    return -entry.wish.priority, -applicant.claim
+def _applicant(entry: Entry) -> Applicant:
+    return Applicant(booking_of(entry), entry.days_refused, entry.wish.is_hybrid)
 
 
 def _completed(db: sa.Connection, site: Site, forecaster: Forecaster, wish: Wish) -> Entry:

@@ -12,6 +12,7 @@ import numpy as np
 
 from scheduler.forecast.forecaster import Forecaster, PastSession
 from scheduler.forecast.site_time import DAY_S, after, to_wall_s
+from scheduler.forecast.training import forecaster_of
 from scheduler.site.model import Site
 from scheduler.visit import Visit
 
@@ -42,12 +43,8 @@ class _Guess(NamedTuple):
 
 
 def learn_from_visits(visits: Sequence[Visit], site: Site) -> Forecaster:
-    return Forecaster(
-        (PastSession(v.arrival_s, v.departure_s, v.energy_kwh, v.tag) for v in visits),
-        site.timezone,
-        default_stay_s=site.control.default_stay_s,
-        default_energy_kwh=site.control.default_energy_kwh,
-    )
+    stays = [PastSession(v.arrival_s, v.departure_s, v.energy_kwh, v.tag) for v in visits]
+    return forecaster_of(site, stays)
 
 
 def backtest(site: Site, history: Sequence[Visit], tested: Sequence[Visit]) -> Backtest:

@@ -1,13 +1,13 @@
 """More cars than stations: who gets one today (after Frendo, 2020)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from scheduler.forecast.forecaster import Forecast
 from scheduler.forecast.site_time import DAY_S
-from scheduler.planning.bookings import Booking, assign_stations
-from scheduler.site.grid import Grid
+from scheduler.planning.bookings import Booking, Stay, assign_stations
+from scheduler.site.grid import ConnectorId, Grid
 
 RECENT_TRIPS = 20
 USUAL_USE_PER_DAY = 0.15
@@ -87,19 +87,25 @@ def expected_booking(
     )
 
 
-def choose(grid: Grid, applicants: Sequence[Applicant]) -> list[Booking]:
-    """The bookings that get a station, each tied to its charger, strongest claim first.
-
-    The operator's own `priority` comes before any claim.
-    """
+def by_claim(applicants: Iterable[Applicant]) -> list[Booking]:
+    """The strongest claim first. The operator's own `priority` comes before any claim."""
     queue = sorted(applicants, key=lambda each: (-each.booking.priority, -each.claim))
-    ranked = [replace(each.booking, priority=-place) for place, each in enumerate(queue)]
-    stations = assign_stations(grid, ranked)
-    return [
-        replace(each.booking, chargers=(stations[each.booking.id].charger,))
-        for each in queue
-        if each.booking.id in stations
-    ]
+    return [each.booking for each in queue]
+
+
+def serve_in_turn(
+    grid: Grid, queue: Sequence[Booking], taken: Mapping[ConnectorId, Iterable[Stay]]
+) -> dict[str, ConnectorId]:
+    """Stations by booking, where nobody gives way to one who is later in the queue."""
+    ranked = [replace(booking, priority=-place) for place, booking in enumerate(queue)]
+    return assign_stations(grid, ranked, taken)
+
+
+def choose(grid: Grid, applicants: Sequence[Applicant]) -> list[Booking]:
+    """The bookings that get a station, each tied to its charger, strongest claim first."""
+    queue = by_claim(applicants)
+    stations = serve_in_turn(grid, queue, {})
+    return [replace(b, chargers=(stations[b.id].charger,)) for b in queue if b.id in stations]
 
 
 def _days_away(last: PastCharge, arrival_s: float) -> float:
