@@ -133,31 +133,17 @@ def _own_plan(session: Session, plan: PlanAhead) -> OwnPlan | None:
     if own is None or own.departure is None:
         return None
     slots = max(0, math.ceil((own.departure - plan.start).total_seconds() / plan.slot_s))
-    to_come = _cost_of(own.expected_kwh - own.delivered_kwh, own.power_kw, plan)
-    so_far = session.cost if own.delivered_kwh else 0.0
     return OwnPlan(
         start=plan.start,
         slot_s=plan.slot_s,
         departure=own.departure,
         departure_is_stated=own.departure_is_stated,
         expected_kwh=own.expected_kwh,
-        expected_cost=None if so_far is None or to_come is None else so_far + to_come,
+        expected_cost=own.expected_cost,
         currency=plan.currency,
         power_kw=own.power_kw[:slots],
         prices=plan.prices[:slots],
     )
-
-
-def _cost_of(energy_kwh: float, powers_kw: list[float], plan: PlanAhead) -> float | None:
-    """The car takes no more than `energy_kwh`, even if its last slot offers more."""
-    cost = 0.0
-    for power_kw, price in zip(powers_kw, plan.prices, strict=True):
-        taken_kwh = min(energy_kwh, power_kw * plan.slot_s / 3600)
-        if taken_kwh > 0:
-            if price is None:
-                return None
-            cost, energy_kwh = cost + taken_kwh * price, energy_kwh - taken_kwh
-    return cost if any(price is not None for price in plan.prices) else None
 
 
 def _kilo(value: float | None) -> float | None:

@@ -4,7 +4,9 @@ from contextlib import closing
 
 import pytest
 
+from tests.csms.energy.support import HOUR, NOON, plug_in, put_prices
 from tests.csms.pages.support import link_for, stranger
+from tests.harness import ManualClock, make_site
 from tests.harness.server import running_server
 
 
@@ -87,3 +89,17 @@ async def test_a_blocked_or_expired_card_cannot_start(server, settings):
     answer = await ask(server, link, "POST", "/driver/start", charger="A", connector=1)
     assert answer.status_code == 403
     assert not charger.calls("RemoteStartTransaction")
+
+
+async def test_driver_and_operator_expect_the_same_cost_from_the_middle_of_a_slot(tmp_path):
+    site = make_site(chargers={"A": {"circuit": "main", "max_a": 16}})
+    async with running_server(tmp_path, site, clock=ManualClock(NOON + HOUR - 60)) as server:
+        await put_prices(server, NOON, [0.9, 0.1, 0.1])
+        link = await link_for(server, "MINE")
+        id = (await plug_in(server, "A", "MINE")).transaction
+        await ask(server, link, "PATCH", f"/driver/sessions/{id}", energy_kwh=5, charge_now=True)
+        (own,) = (await ask(server, link, "GET", "/driver/state")).json()["sessions"]
+        (planned,) = (await server.get("/sites/test/plan"))["sessions"]
+    # One minute at 11 kW is dear, and the rest is cheap.
+    assert own["plan"]["expected_cost"] == pytest.approx(0.65, abs=0.02)
+    assert own["plan"]["expected_cost"] == planned["expected_cost"]
