@@ -3,14 +3,15 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import RedisError
 
-from csms.events.bus import Event, EventBus, Subscription
+from csms.central.background import in_background
+from csms.events.bus import EventBus, Subscription
 from scheduler.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -42,46 +43,50 @@ def redis_at(url: str) -> Redis:
 async def publishing_to_redis(bus: EventBus, url: str) -> AsyncIterator[None]:
     """Redis need not be up. While it is away events wait, and a batch cut short is sent again."""
     redis = redis_at(url)
-    with bus.subscribe() as events:
-        publisher = _Publisher(redis, events)
-        task = asyncio.create_task(publisher.run(), name="redis")
-        try:
-            yield
-        finally:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(publisher.drained(), FAREWELL_S)
-            task.cancel()
-            await asyncio.wait([task])
-            with suppress(RedisError, OSError):
-                await redis.aclose()
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback(_close, redis)
+        publisher = _Publisher(redis, stack.enter_context(bus.subscribe()))
+        await stack.enter_async_context(in_background("publishing to Redis", publisher.run))
+        stack.push_async_callback(publisher.drain)
+        yield
+
+
+async def _close(redis: Redis) -> None:
+    with suppress(RedisError, OSError):
+        await redis.aclose()
 
 
 class _Publisher:
     def __init__(self, redis: Redis, events: Subscription) -> None:
         self._redis = redis
         self._events = events
-        self._batch: list[Event] = []
+        self._batch: list[tuple[str, bytes]] = []
         self._is_away = False
         self._tried = asyncio.Event()
 
     async def run(self) -> None:
         while True:
-            self._batch = self._batch or await self._events.take(BATCH)
+            self._batch = self._batch or [
+                (f"fusewise.{event.site}.{event.type}", event.to_json())
+                for event in await self._events.take(BATCH)
+            ]
             await self._try_batch()
             self._tried.set()
             if self._is_away:
                 await asyncio.sleep(RETRY_S)
 
-    async def drained(self) -> None:
-        while (self._batch or len(self._events)) and not self._is_away:
-            self._tried.clear()
-            await self._tried.wait()
+    async def drain(self) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(FAREWELL_S):
+                while (self._batch or len(self._events)) and not self._is_away:
+                    self._tried.clear()
+                    await self._tried.wait()
 
     async def _try_batch(self) -> None:
         try:
             async with asyncio.timeout(TIMEOUT_S), self._redis.pipeline(transaction=False) as pipe:
-                for event in self._batch:
-                    pipe.publish(f"fusewise.{event.site}.{event.type}", event.to_json())
+                for channel, message in self._batch:
+                    pipe.publish(channel, message)
                 await pipe.execute()
         except (RedisError, OSError) as error:
             if not self._is_away:

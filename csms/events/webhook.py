@@ -5,11 +5,13 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from functools import partial
 from html import escape
 from http import HTTPStatus
 
 import httpx
 
+from csms.central.background import in_background
 from csms.events.bus import Event, EventBus, Subscription
 from csms.events.http_manners import keep_urls_out_of_the_log, retry_after_s
 from scheduler.errors import InputError
@@ -38,12 +40,8 @@ async def posting_alerts(bus: EventBus, url: str) -> AsyncIterator[None]:
     keep_urls_out_of_the_log()
     async with httpx.AsyncClient(timeout=None) as client:
         with bus.subscribe(BACKLOG, only="alert") as alerts:
-            task = asyncio.create_task(_post_all(client, target, alerts), name="webhook")
-            try:
+            async with in_background("posting alerts", partial(_post_all, client, target, alerts)):
                 yield
-            finally:
-                task.cancel()
-                await asyncio.wait([task])
 
 
 async def _post_all(client: httpx.AsyncClient, url: httpx.URL, alerts: Subscription) -> None:

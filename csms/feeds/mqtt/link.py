@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager, contextmanager, suppress
 from aiomqtt import Client, MqttError, Will
 
 from csms.central.background import in_background
-from csms.events.bus import Event, EventBus, Subscription
+from csms.events.bus import EventBus, Subscription
 from csms.feeds.cancelling import raise_if_cancelled
 from csms.feeds.mqtt.broker import Broker
 
@@ -55,7 +55,7 @@ class MqttLink:
         # A broker need take no other id than 23 letters and digits.
         self._identifier = f"fusewise{secrets.token_hex(6)}"
         self._events = events
-        self._batch: list[Event] = []
+        self._batch: list[tuple[str, bytes]] = []
         self._listeners: dict[str, list[Listener]] = {broker.status_topic: [self._hear_status]}
         self._retained = {broker.status_topic: _ONLINE}
         self._unsent: dict[str, bytes] = {}
@@ -182,9 +182,11 @@ class MqttLink:
     async def _send_events(self, client: Client) -> None:
         """A batch that was cut short is sent again."""
         while True:
-            self._batch = self._batch or await self._events.take(BATCH)
-            messages = [(self.broker.topic(e.site, e.type), e.to_json()) for e in self._batch]
-            await self._publish(client, messages)
+            self._batch = self._batch or [
+                (self.broker.topic(event.site, event.type), event.to_json())
+                for event in await self._events.take(BATCH)
+            ]
+            await self._publish(client, self._batch)
             self._batch = []
             self._progressed.set()
 

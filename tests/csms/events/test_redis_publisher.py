@@ -91,3 +91,14 @@ async def test_a_url_that_cannot_work_is_bad_input_and_is_not_repeated(url):
     with pytest.raises(InputError, match="must have the form") as refusal:
         await publishing_to_redis(EventBus(lambda: 0.0), url).__aenter__()
     assert "secret" not in str(refusal.value)
+
+
+async def test_an_event_that_cannot_be_encoded_does_not_end_the_publishing(monkeypatch, caplog):
+    monkeypatch.setattr("csms.central.background.RESTART_S", 0)
+    port, bus = free_port(), EventBus(lambda: 0)
+    async with redis_on(port) as heard, publishing_to_redis(bus, f"redis://127.0.0.1:{port}"):
+        bus.publish("alert", "office", {"message": "\ud800"})
+        await eventually(lambda: "failed" in caplog.text)
+        bus.publish("load", "office", {})
+        await eventually(lambda: heard)
+    assert [channel for channel, _ in heard] == ["fusewise.office.load"]

@@ -9,7 +9,7 @@ from csms.api.http_server import serving_http
 from csms.events import webhook
 from csms.events.bus import EventBus
 from scheduler.errors import InputError
-from tests.harness import eventually
+from tests.harness import eventually, free_port
 
 
 def alert(kind):
@@ -84,3 +84,13 @@ async def test_a_url_that_is_not_http_is_refused():
     with pytest.raises(InputError, match="webhook"):
         async with webhook.posting_alerts(EventBus(time.time), "no scheme"):
             pass
+
+
+async def test_an_alert_that_cannot_be_worded_does_not_end_the_posting(monkeypatch, caplog):
+    monkeypatch.setattr("csms.central.background.RESTART_S", 0)
+    monkeypatch.setattr(webhook, "WAITS_S", ())
+    bus = EventBus(time.time)
+    async with webhook.posting_alerts(bus, f"http://127.0.0.1:{free_port()}"):
+        bus.publish("alert", "office", alert("a") | {"message": "\ud800"})
+        bus.publish("alert", "office", alert("b"))
+        await eventually(lambda: "alert b: ConnectError" in caplog.text)
