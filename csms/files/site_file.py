@@ -1,22 +1,17 @@
-"""Reads site files. Every mistake is reported with its file, line, cause and likely fix."""
+"""Reads site files."""
 
-import logging
 from collections.abc import Iterable
 from pathlib import Path
 
-from pydantic import ValidationError
-
-from csms.files.mistakes import KeyPath, Mistake, find_mistakes, listing
-from csms.files.text import MEGABYTE, quoted, read_text
-from csms.files.toml_text import TomlText
+from csms.files.mistakes import Mistake
+from csms.files.text import MEGABYTE, quoted
+from csms.files.toml_file import TomlFile
 from scheduler.errors import InputError
 from scheduler.site.model import Site
 
 MAX_SITE_BYTES = 2 * MEGABYTE
 
 _SUFFIXES = (".toml", ".toml.gz")
-
-_log = logging.getLogger(__name__)
 
 
 def load_site(path: Path | str) -> Site:
@@ -65,24 +60,10 @@ def _files_in(folder: Path) -> list[Path]:
     return files
 
 
-class _SiteFile:
+class _SiteFile(TomlFile):
     def __init__(self, path: Path) -> None:
-        self.path = path
-        text = read_text(path, max_bytes=MAX_SITE_BYTES)
-        for note in text.notes:
-            _log.warning("%s", note)
-        self._toml = TomlText(text)
-        if not self._toml.data:
+        super().__init__(path, max_bytes=MAX_SITE_BYTES)
+        if self.is_empty:
             raise InputError(f"{path}: is empty. `fusewise init` writes a starter file.")
         stem = path.with_suffix("").stem if path.suffix.lower() == ".gz" else path.stem
-        try:
-            self.site = Site.model_validate({"id": stem, **self._toml.data})
-        except ValidationError as error:
-            raise self.error(find_mistakes(error.errors(), Site)) from None
-
-    def place_of(self, key: KeyPath) -> str:
-        return f"{self.path}, line {self._toml.line_of(key)}"
-
-    def error(self, mistakes: list[Mistake]) -> InputError:
-        mistakes = sorted(mistakes, key=lambda mistake: self._toml.line_of(mistake.path))
-        return InputError(listing([f"{self.place_of(m.path)}: {m}" for m in mistakes]))
+        self.path, self.site = path, self.read_as(Site, {"id": stem})

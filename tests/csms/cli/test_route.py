@@ -29,4 +29,5 @@ def test_a_bad_trip_names_its_cause(capsys, flags, cause):
 
 def test_a_misspelt_key_in_the_road_file_is_named(capsys, tmp_path):
     (road := tmp_path / "road.toml").write_text(ROAD.read_text().replace("wait_s =", "wait ="))
-    assert "stations[4].wait" in run(capsys, "route", road, status=2).err
+    line = road.read_text().partition("wait =")[0].count("\n") + 1
+    assert f"line {line}: stations[4].wait" in run(capsys, "route", road, status=2).err
