@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from csms.files.cells import check_not_mangled, from_text
+from csms.files.cells import check_not_mangled
 from csms.files.mistakes import listing
-from csms.files.table import Row, find_columns, is_blank, known_among, read_table, without_footer
+from csms.files.named_rows import read_named_rows
+from csms.files.table import Row, is_blank
 from csms.files.text import MEGABYTE, quoted, read_text
 from scheduler.errors import InputError
 
@@ -56,21 +57,17 @@ def read_passwords(path: Path) -> ChargersFile:
 
 
 def _read(path: Path, readers: Mapping[str, Callable[[str], Any]], *needed: str) -> ChargersFile:
-    text = read_text(path, max_bytes=MAX_BYTES)
-    table = read_table(text, known_among(_NAMES, "charger"), max_rows=MAX_ROWS)
-    table, footer = without_footer(table)
-    columns = find_columns(table, _NAMES)
+    listed = read_named_rows(read_text(path, max_bytes=MAX_BYTES), _NAMES, "charger", MAX_ROWS)
+    table = listed.table
     for field in ("charger", *needed):
-        if field not in columns:  # What stands in the header's place may be a password.
+        if field not in listed.columns:  # What stands in the header's place may be a password.
             raise InputError(f'{table.source}: needs a header line with a column named "{field}".')
 
     def read(row: Row) -> tuple[str, dict[str, Any]]:
-        if len(row.cells) > len(table.header):
-            raise ValueError("has more cells than the header. Put quotes around text with a comma")
-        if not (identity := from_text(row.cells[columns["charger"]])):
+        cells = listed.cells(row)
+        if not (identity := cells["charger"]):
             raise ValueError("names no charger")
         check_not_mangled(identity, quoted(identity))
-        cells = {field: from_text(row.cells[at]) for field, at in columns.items()}
         given = [field for field in readers if not is_blank(cells.get(field, ""))]
         return identity, {field: readers[field](cells[field]) for field in given}
 
@@ -88,11 +85,7 @@ def _read(path: Path, readers: Mapping[str, Callable[[str], Any]], *needed: str)
         raise InputError(listing(mistakes))
     if not chargers:
         raise InputError(f"{table.source}: lists no charger.")
-    notes = [*text.notes, *footer]
-    unused = [name for at, name in enumerate(table.header) if name and at not in columns.values()]
-    if unused:
-        notes.append(f"These columns were not used: {', '.join(map(quoted, unused[:20]))}.")
-    return ChargersFile(chargers, notes)
+    return ChargersFile(chargers, listed.notes)
 
 
 def _password(cell: str) -> str:

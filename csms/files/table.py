@@ -4,20 +4,19 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
 from csms.files.json_text import parse_json
-from csms.files.text import Text, quoted
+from csms.files.text import Text
 from scheduler.errors import InputError
 
 _SEPARATORS = ",;\t|"
 _MOST_LINES_ABOVE_HEADER = 50
 _MOST_COLUMNS = 1000
 _PADDING = " \t\n\xa0\u200b\u202f\u3000"
-_FOOTER = re.compile(r"```|(?:grand )?(?:total|sum|summe|gesamt)(?:[: ][: \d]*)?", re.IGNORECASE)
 _BLANKS = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"})
 
 
@@ -56,33 +55,6 @@ def read_table(text: Text, is_known: Callable[[str], int], *, max_rows: int) -> 
     if len(table.rows) > max_rows:
         raise _too_many_rows(text, max_rows)
     return table
-
-
-def known_among(names: Mapping[str, str], needed: str) -> Callable[[str], int]:
-    """An `is_known` in which the one needed column outweighs a title that names another."""
-    weights = {name: 1 + (field == needed) for field in names for name in names[field].split()}
-    return lambda name: weights.get(header_key(name), 0)
-
-
-def without_footer(table: Table) -> tuple[Table, list[str]]:
-    """For a list of names, in which "Total" would pass for one. Also gives a note if it had one."""
-    if not table.rows or not _FOOTER.fullmatch((last := table.rows[-1]).cells[0]):
-        return table, []
-    note = f"{quoted(last.cells[0])} on {last.place} was taken for a footer, and left out."
-    return replace(table, rows=table.rows[:-1]), [note]
-
-
-def find_columns(table: Table, names: Mapping[str, str]) -> dict[str, int]:
-    """Each field's position, given its header keys in one string, the most telling first."""
-    keys = [header_key(name) for name in table.header]
-    columns = {}
-    for field, known in names.items():
-        if name := next((name for name in known.split() if name in keys), None):
-            if keys.count(name) > 1:
-                twin = quoted(table.header[keys.index(name)])
-                raise InputError(f"{table.source}: has the column {twin} twice.")
-            columns[field] = keys.index(name)
-    return columns
 
 
 def _too_many_rows(text: Text, max_rows: int) -> InputError:

@@ -7,16 +7,14 @@ from datetime import datetime, timedelta, tzinfo
 from statistics import mode
 from typing import Any
 
-from csms.files.cells import check_not_mangled, from_text
+from csms.files.cells import check_not_mangled
 from csms.files.dates import DateOrder, find_date_order, read_time
+from csms.files.mistakes import listing
+from csms.files.named_rows import NamedRows, read_named_rows
 from csms.files.table import (
     Row,
     Table,
-    find_columns,
     is_blank,
-    known_among,
-    read_table,
-    without_footer,
 )
 from csms.files.text import MEGABYTE, Text, quoted
 from csms.store.tags import (
@@ -32,7 +30,6 @@ from scheduler.site.model import MIN_CURRENT_A
 
 MAX_BYTES = 4 * MEGABYTE
 MAX_ROWS = 50_000
-MOST_MISTAKES = 20
 
 # Each field's names, the most telling first, without case or punctuation.
 _NAMES = {
@@ -72,15 +69,18 @@ class TagsFile:
 
 def read_tags(text: Text, zone: tzinfo, date_order: DateOrder | None = None) -> TagsFile:
     """All of the file, or an `InputError` with the lines that are wrong and why."""
-    table = read_table(text, known_among(_NAMES, "tag"), max_rows=MAX_ROWS)
-    columns = _find_columns(table)
-    table, footer = without_footer(table)
-    notes = [*text.notes, *footer]
+    listed = read_named_rows(text, _NAMES, "tag", MAX_ROWS)
+    table = listed.table
+    if "tag" not in listed.columns:
+        found = ", ".join(map(quoted, table.header[:10]))
+        raise InputError(
+            f'{table.source}: needs a header line with a column named "tag". Found: {found}.'
+        )
     if date_order is None:
-        at = columns.get("expires_s")
+        at = listed.columns.get("expires_s")
         dates = [] if at is None else [(row.place, row.cells[at]) for row in table.rows]
         date_order = find_date_order(dates)
-    reader = _RowReader(table, columns, zone, date_order)
+    reader = _RowReader(listed, zone, date_order)
     seen: dict[str, tuple[Row, str, dict[str, Any]]] = {}
     mistakes = []
     for row in table.rows:
@@ -95,34 +95,19 @@ def read_tags(text: Text, zone: tzinfo, date_order: DateOrder | None = None) -> 
         except ValueError as error:
             mistakes.append(f"{row.place}: {error}.")
     if mistakes:
-        more = len(mistakes) - MOST_MISTAKES
-        lines = mistakes[:MOST_MISTAKES] + [f"and {more:,} more."] * (more > 0)
-        raise InputError("\n".join([f"{text.source}: no tag was imported, because of", *lines]))
+        raise InputError(f"{text.source}: no tag was imported, because of\n{listing(mistakes)}")
     tags = {tag: fields for _, tag, fields in seen.values()}
-    return TagsFile(tags, notes + _notes(table, columns, list(tags)))
-
-
-def _find_columns(table: Table) -> dict[str, int]:
-    columns = find_columns(table, _NAMES)
-    if "tag" not in columns:
-        found = ", ".join(map(quoted, table.header[:10]))
-        raise InputError(
-            f'{table.source}: needs a header line with a column named "tag". Found: {found}.'
-        )
-    return columns
+    return TagsFile(tags, listed.notes + _notes(table, list(tags)))
 
 
 @dataclass(frozen=True, slots=True)
 class _RowReader:
-    table: Table
-    columns: dict[str, int]
+    listed: NamedRows
     zone: tzinfo
     date_order: DateOrder
 
     def read(self, row: Row) -> tuple[str, dict[str, Any]]:
         """Raises `ValueError`."""
-        if len(row.cells) > len(self.table.header):
-            raise ValueError("has more cells than the header. Put quotes around text with a comma")
         readers: dict[str, Callable[[str], Any]] = {
             "tag": lambda cell: _tag(cell, LONGEST_TAG),
             "parent": lambda cell: _tag(cell, LONGEST_PARENT),
@@ -134,13 +119,13 @@ class _RowReader:
             "min_a": lambda cell: _whole(cell, MIN_CURRENT_A, HIGHEST_MIN_A),
         }
         fields = {}
-        for field, index in self.columns.items():
-            cell = from_text(row.cells[index])
+        for field, cell in self.listed.cells(row).items():
             try:
                 is_given = cell and (field == "tag" or not is_blank(cell))
                 value = readers.get(field, _yes_or_no)(cell) if is_given else None
             except ValueError as error:
-                raise ValueError(f"column {quoted(self.table.header[index])}: {error}") from None
+                name = self.listed.table.header[self.listed.columns[field]]
+                raise ValueError(f"column {quoted(name)}: {error}") from None
             fields[field] = value
         if (tag := fields.pop("tag")) is None:
             raise ValueError("has no tag")
@@ -206,11 +191,8 @@ def _whole(cell: str, least: int, most: int) -> int:
     return int(match[1])
 
 
-def _notes(table: Table, columns: dict[str, int], tags: list[str]) -> list[str]:
+def _notes(table: Table, tags: list[str]) -> list[str]:
     notes = []
-    unused = [name for at, name in enumerate(table.header) if name and at not in columns.values()]
-    if unused:
-        notes.append(f"These columns were not used: {', '.join(map(quoted, unused[:20]))}.")
     if repeats := len(table.rows) - len(tags):
         notes.append(f"{repeats:,} of the rows repeated an earlier tag with the same settings.")
     usual = mode(map(len, tags)) if tags else 0

@@ -79,7 +79,7 @@ def test_a_repeat_with_the_same_settings_counts_once():
         ("tag,min_a\nA,5\n", "from 6 to 80"),
         ("tag,tag\nA,B\n", "twice"),
         ("04A2B9C1\n04A2B9C2\n", "header"),
-        ("tag,blocked\n" + "A,?\n" * 25, "and 5 more"),
+        ("tag,blocked\n" + "A,?\n" * 25, "and 15 more"),
     ],
 )
 def test_a_mistake_refuses_the_file_with_its_line_and_cause(content, cause):
