@@ -3,11 +3,14 @@
 import asyncio
 import io
 import sys
+from itertools import chain, repeat
 
 from rich.console import Console, RenderableType
 from rich.live import Live
 
 _REDRAW_S = 0.5
+_FIRST_PLAIN_S = (2, 2)
+"""The first cars start within these pauses."""
 _PLAIN_EVERY_S = 5
 _PLAIN_WIDTH = 160
 
@@ -30,11 +33,10 @@ def print_picture(console: Console, picture: RenderableType) -> None:
 async def show(console: Console, picture: RenderableType) -> None:
     """Draw a picture again and again until cancelled. In a pipe or file, do so less often."""
     if not console.is_interactive:
-        await asyncio.sleep(2)
-        while True:
+        for pause_s in chain(_FIRST_PLAIN_S, repeat(_PLAIN_EVERY_S)):
+            await asyncio.sleep(pause_s)
             print_picture(console, picture)
             console.line()
-            await asyncio.sleep(_PLAIN_EVERY_S)
     with Live(picture, console=console, auto_refresh=False) as live:
         while True:
             await asyncio.sleep(_REDRAW_S)

@@ -10,6 +10,7 @@ from tests.csms.pages.support import MARKUP, link_for, session_on
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 
 PRICES = {"tariff": [{"price_per_kwh": 0.25}]}
+POLL_FASTER = "{ const every = setInterval; setInterval = (work, ms) => every(work, ms / 10); }"
 
 
 async def test_a_driver_starts_sets_a_departure_sees_the_plan_change_and_stops(visitor, tmp_path):
@@ -17,6 +18,7 @@ async def test_a_driver_starts_sets_a_departure_sees_the_plan_change_and_stops(v
         link = await link_for(server, "MINE", owner=MARKUP)
         park.plug(ConnectorId("A"), "ideal", energy_kwh=100, tag=None)
         await visitor.page.set_viewport_size({"width": 360, "height": 700})
+        await visitor.page.add_init_script(POLL_FASTER)
         page = await visitor.open(server, f"driver#{link}")
         await expect(page.locator("header")).to_contain_text(MARKUP)
         await page.get_by_label("Your charger").select_option("A (a car is plugged in)")
