@@ -13,7 +13,6 @@ from csms.store.database import StoreError
 from csms.store.series import SeriesKey
 from scheduler.planning.problem import LOOKAHEAD_S, Problem
 from scheduler.prices.series import Series, Span
-from scheduler.tracking.group import Offer, offer_of, split_target
 
 LOOK_S = 0.5
 LEAST_CHANGE_KW = 0.1
@@ -99,20 +98,25 @@ class Group:
                 member.poke()
 
 
-def _standing(member: SiteContext, now: float) -> Problem | Offer:
-    """A site that cannot follow counts with what it draws."""
+def _standing(member: SiteContext, now: float) -> Problem | float:
+    """A site that cannot follow counts with what it draws, in watts."""
     controller = member.controller
     view = controller.view(now)
     main = next(circuit for circuit in view.circuits if circuit.parent is None)
     other_w = sum(main.other_load_a) * member.site.voltage
     if controller.strategy != "track":
-        drawn_w = other_w + view.charging_kw * 1000
-        return Offer(drawn_w, drawn_w, 0)
+        return other_w + view.charging_kw * 1000
     return replace(controller.problem(now), other_load_w=[other_w])
 
 
-def _split_kw(target_kw: float, sites: Mapping[str, Problem | Offer]) -> dict[str, float]:
-    offers = {id: site if isinstance(site, Offer) else offer_of(site) for id, site in sites.items()}
+def _split_kw(target_kw: float, sites: Mapping[str, Problem | float]) -> dict[str, float]:
+    # Only now, since it needs numpy, which a server with no group should not pay for.
+    from scheduler.tracking.group import Offer, offer_of, split_target
+
+    offers = {
+        id: offer_of(site) if isinstance(site, Problem) else Offer(site, site, 0)
+        for id, site in sites.items()
+    }
     return {id: watts / 1000 for id, watts in split_target(target_kw * 1000, offers).items()}
 
 

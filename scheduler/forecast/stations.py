@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from scheduler.forecast.forecaster import Forecast
-from scheduler.forecast.site_time import DAY_S
 from scheduler.planning.bookings import Booking, Stay, assign_stations
 from scheduler.site.grid import ConnectorId, Grid
 
@@ -110,4 +109,4 @@ def choose(grid: Grid, applicants: Sequence[Applicant]) -> list[Booking]:
 
 def _days_away(last: PastCharge, arrival_s: float) -> float:
     """From arrival to arrival, so that a commuter's night away is one day's driving."""
-    return max(0.0, arrival_s - last.arrival_s) / DAY_S
+    return max(0.0, arrival_s - last.arrival_s) / 86_400

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Self
 
-import numpy as np
 from pydantic import BaseModel, Field, model_validator
 
 from scheduler.errors import InputError, SiteError
@@ -112,6 +111,8 @@ def lay_out(
     request: RouteRequest, waits: Mapping[str, Wait], now: float
 ) -> tuple[Journey, list[Place]]:
     """The trip and the open stations along it, in seconds and kilowatt-hours."""
+    import numpy as np  # Only now, or every server would load it for the request's model.
+
     car, from_km, to_km = request.car, request.from_km, request.end_km
     stations = [each for each in request.road.stations if from_km <= each.km <= to_km]
     stations.sort(key=lambda station: station.km)

@@ -2,10 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Annotated, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from scheduler.errors import SiteError
@@ -65,4 +64,5 @@ class Road(Section):
         limits = [limit for limit in self.speed_limits if limit.from_km < self.length_km]
         marks_km = [0.0, *(limit.from_km for limit in limits), self.length_km]
         speeds_kmh = [speed_kmh, *(min(limit.kmh, speed_kmh) for limit in limits)]
-        return marks_km, [0.0, *np.cumsum(np.diff(marks_km) / speeds_kmh * 3600).tolist()]
+        legs = zip(pairwise(marks_km), speeds_kmh, strict=True)
+        return marks_km, [0.0, *accumulate((to - at) / kmh * 3600 for (at, to), kmh in legs)]
