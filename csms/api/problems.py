@@ -134,6 +134,11 @@ def _encodable(text: str) -> str:
 
 
 async def _failed(request: Request, error: FusewiseError) -> JSONResponse:
+    return problem_of(error)
+
+
+def problem_of(error: FusewiseError) -> JSONResponse:
+    """For an error in `PROBLEM_OF_ERROR`."""
     if isinstance(error, ChargerOfflineError) and error.was_sent:
         error = CallTimeoutError(str(error))  # Either way, it may have obeyed.
     status, kind = next(filter(None, map(PROBLEM_OF_ERROR.get, type(error).mro())))

@@ -19,7 +19,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from csms.api.parts import Parts
-from csms.api.problems import problem
+from csms.api.problems import problem, problem_of
 from csms.cluster import gathering
 from csms.cluster.events import AllEvents
 from csms.cluster.forwarding import FORWARDED
@@ -64,8 +64,7 @@ class Front:
             except HTTPException as error:
                 response = problem(error.status_code, error.detail, headers=error.headers)
             except StoreError as error:
-                cause = f"The database failed: {error}"
-                response = problem(HTTPStatus.SERVICE_UNAVAILABLE, cause, kind="not-stored")
+                response = problem_of(error)
             except UnreachableError as error:
                 response = problem(HTTPStatus.SERVICE_UNAVAILABLE, f"{error}. Ask again.")
             except ClientDisconnect:

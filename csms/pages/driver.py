@@ -57,7 +57,7 @@ async def _own_session(id: int, tag: Driver, fleet: TheFleet) -> Session:
     raise not_found("running session of yours with the number", id)
 
 
-OwnSession = Annotated[Session, Depends(_own_session)]
+SessionInPath = Annotated[Session, Depends(_own_session)]
 
 
 @router.get("/state")
@@ -88,7 +88,7 @@ async def get_state(
 
 @router.patch("/sessions/{id}", status_code=HTTPStatus.NO_CONTENT)
 async def state_wishes(
-    session: OwnSession, wishes: Wishes, fleet: TheFleet, journal: TheJournal, clock: TheClock
+    session: SessionInPath, wishes: Wishes, fleet: TheFleet, journal: TheJournal, clock: TheClock
 ) -> None:
     if others := wishes.model_fields_set - OWN_WISHES:
         raise HTTPException(HTTPStatus.FORBIDDEN, f"Only the operator sets {min(others)}.")
@@ -96,7 +96,7 @@ async def state_wishes(
 
 
 @router.post("/sessions/{id}/stop")
-async def stop(session: OwnSession, fleet: TheFleet, passwords: ThePasswords) -> calls.Taken:
+async def stop(session: SessionInPath, fleet: TheFleet, passwords: ThePasswords) -> calls.Taken:
     which = calls.Stop(connector=session.connector or None)
     return await calls.stop(fleet.chargers[session.charger], passwords, which)
 

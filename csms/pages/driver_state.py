@@ -45,7 +45,7 @@ class OwnPlan(BaseModel):
     prices: list[float | None]
 
 
-class Visit(BaseModel):
+class OwnSession(BaseModel):
     charger: str
     started_at: datetime | None
     stopped_at: datetime | None
@@ -54,7 +54,7 @@ class Visit(BaseModel):
     currency: str | None
 
 
-class RunningVisit(Visit):
+class RunningSession(OwnSession):
     id: int
     departure: datetime | None
     energy_kwh: float | None
@@ -72,8 +72,8 @@ class DriverState(BaseModel):
     name: str
     refusal: str | None
     connectors: list[FreeConnector]
-    sessions: list[RunningVisit]
-    earlier: list[Visit]
+    sessions: list[RunningSession]
+    earlier: list[OwnSession]
 
 
 def refusal_of(tag: Tag, now: float) -> str | None:
@@ -106,8 +106,8 @@ def free_connectors(fleet: Fleet) -> list[FreeConnector]:
     return sorted(free, key=lambda connector: not connector.has_car)
 
 
-def past(session: Session) -> Visit:
-    return Visit(
+def past(session: Session) -> OwnSession:
+    return OwnSession(
         charger=session.charger,
         started_at=moment(session.started_s),
         stopped_at=moment(session.stopped_s),
@@ -117,9 +117,9 @@ def past(session: Session) -> Visit:
     )
 
 
-def running(session: Session, charger: Charger, plan: PlanAhead, now: float) -> RunningVisit:
+def running(session: Session, charger: Charger, plan: PlanAhead, now: float) -> RunningSession:
     view = session_view(session, charger, now)
-    return RunningVisit(
+    return RunningSession(
         **dict(past(session)) | view.model_dump(include=_SESSION_FIELDS),
         capacity_kwh=session.capacity_kwh,
         charge_now=session.charge_now,
