@@ -166,5 +166,7 @@ async def test_the_playground_plans_again_when_a_fuse_changes(visitor, tmp_path)
         await expect(plan).to_contain_text("<b>Van</b> lacks")
         await expect(plan.locator(".chart")).to_contain_text("<b>Van</b>")
         await expect(page.get_by_label("Circuit of charger 1")).to_have_value("cellar")
+        await page.get_by_label("Leaves of car 1").fill("08:05")  # A third of a slot, at 6 to 10 A.
+        await expect(plan).to_contain_text(re.compile(r"</b> lacks 49\.[4-7] kWh"))
         await page.get_by_label("kWh of car 2").fill("")
         await expect(page.get_by_role("alert")).to_contain_text("Row 2 of the cars")

@@ -39,7 +39,7 @@ export function playgroundView({ signal }) {
       );
       fill(problem);
       plans.inert = false;
-      await Promise.all(panels.map((each, index) => each.show(asked, answers[index])));
+      await Promise.all(panels.map((each, index) => each.show(asked, body, answers[index])));
     } catch (error) {
       fill(problem, notice("bad", error.message.replace(/^body\./, "")));
       plans.inert = true;
@@ -74,8 +74,7 @@ function panel(strategy, signal) {
     h("p.small.muted", STRATEGIES[strategy]),
   );
 
-  function show(asked, answer) {
-    const slotH = answer.slot_s / 3600;
+  function show(asked, { sessions }, answer) {
     const slots = Math.max(0, ...Object.values(answer.plans).map((plan) => plan.length));
     const eachSlot = (value) => Array.from({ length: slots }, (_, slot) => value(slot));
     const powers = asked.cars.map((car) =>
@@ -86,7 +85,7 @@ function panel(strategy, signal) {
     const prices = eachSlot((slot) =>
       priceAt(Date.parse(answer.start) + slot * answer.slot_s * 1000),
     );
-    const outcomes = asked.cars.map((car, index) => outcomeOf(car, powers[index], prices, slotH));
+    const outcomes = sessions.map((car, index) => outcomeOf(car, powers[index], prices, answer));
     const short = outcomes.filter((each) => each.missing > SHORT_KWH);
     const peak = Math.max(0, ...eachSlot((slot) => sum(powers.map((own) => own[slot]))));
     const cost = asked.hasPrices
@@ -157,15 +156,17 @@ function labelPlaces(powers, fuseKw) {
   return places;
 }
 
-/** A car takes no more than it wants, even if its last slot offers more. */
-function outcomeOf(car, powers, prices, slotH) {
+/** A car takes no more than it wants, and only in that part of a slot in which it is there. */
+function outcomeOf(car, powers, prices, { start, slot_s }) {
+  const at = (slot) => Date.parse(start) + slot * slot_s * 1000;
   let [got, cost] = [0, 0];
   powers.forEach((power, slot) => {
-    const energy = Math.min(power * slotH, car.energy_kwh - got);
+    const thereMs = Math.min(at(slot + 1), car.departure) - Math.max(at(slot), car.arrival);
+    const energy = Math.min((power * Math.max(0, thereMs)) / 3_600_000, car.energy_kwh - got);
     got += energy;
     cost += energy * prices[slot];
   });
-  return { name: car.name, got, cost, missing: car.energy_kwh - got };
+  return { name: car.id, got, cost, missing: car.energy_kwh - got };
 }
 
 function wiringOf(asked, parent = null) {
