@@ -1,10 +1,12 @@
 """Types that request bodies and parameters share."""
 
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, Any
 
+from fastapi import Path
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
+from csms.feeds.grid_cap import LAST_S
 from csms.store.tags import LONGEST_NOTE, LONGEST_PARENT, LONGEST_TAG, tag_key
 
 _EARLIEST = datetime(1970, 1, 1, tzinfo=UTC)
@@ -40,7 +42,18 @@ Text = Annotated[str, Field(max_length=LONGEST_NOTE), AfterValidator(_one_line)]
 TagText = Annotated[str, Field(max_length=LONGEST_TAG), AfterValidator(_readable)]
 ParentText = Annotated[str, Field(max_length=LONGEST_PARENT), AfterValidator(_readable)]
 Flag = Annotated[bool, Field(strict=True)]
+Kwh = Annotated[float, Field(ge=0, le=10_000, strict=True)]
+TagInPath = Annotated[TagText, Path()]
+
+CSV_BODY: dict[str, Any] = {
+    "requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}
+}
+"""Describes a route that takes a file as its body."""
 
 
 def epoch_s(time: datetime | None) -> float | None:
     return None if time is None else time.timestamp()
+
+
+def utc(epoch_s: float) -> datetime:
+    return datetime.fromtimestamp(min(max(epoch_s, 0), LAST_S), UTC)

@@ -3,22 +3,22 @@
 from http import HTTPStatus
 from typing import Annotated
 
-from fastapi import APIRouter
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field
 
 from csms.api.charger_state import ChargerState, charger_state, fields_of
 from csms.api.fields import Body, Text
 from csms.api.paging import Page, Paging
 from csms.api.parts import SiteInPath, TheClock, TheFleet, ThePasswords
 from csms.api.problems import not_found
+from csms.api.routes import api_router
 from csms.central.live_site import LiveSite
 from csms.steering.messages import Release
 from scheduler.control.messages import Alert
 from scheduler.control.views import CircuitView
+from scheduler.site.model import Charger, ChargerAuth, Circuit
 
-router = APIRouter(prefix="/sites", tags=["sites"])
+router = api_router(prefix="/sites", tags=["sites"])
 
-_KEY = TypeAdapter(str)
 
 MeterAmps = Annotated[float, Field(ge=-100_000, le=100_000, strict=True)]
 
@@ -52,6 +52,14 @@ class SiteState(BaseModel):
     alerts: list[Alert]
 
 
+class Wiring(BaseModel):
+    voltage: float
+    currency: str | None
+    charger_auth: ChargerAuth
+    circuits: dict[str, Circuit]
+    chargers: dict[str, Charger]
+
+
 class MeterReading(Body):
     currents_a: tuple[MeterAmps, MeterAmps, MeterAmps] = Field(
         description="On L1, L2 and L3, chargers included. Import is positive."
@@ -81,9 +89,7 @@ async def list_sites(fleet: TheFleet, paging: Paging, clock: TheClock) -> Page[S
             alerts=len(live.alerts(clock())),
         )
 
-    after = paging.after(_KEY) or ""
-    sites = [fleet.sites[id] for id in sorted(fleet.sites) if id > after]
-    return paging.page(sites, lambda live: live.site.id, summary)
+    return paging.by_name(fleet.sites, summary)
 
 
 @router.get("/{site}")
@@ -97,6 +103,19 @@ async def get_site(
         charger_state(each, fleet.chargers[each.id], each.id in passwords) for each in view.chargers
     ]
     return SiteState(**fields_of(view) | {"chargers": chargers, "alerts": live.alerts(now)})
+
+
+@router.get("/{site}/wiring")
+async def get_wiring(live: SiteInPath) -> Wiring:
+    """The electrical facts of the site file that is in force."""
+    site = live.site
+    return Wiring(
+        voltage=site.voltage,
+        currency=site.prices.currency if site.prices else None,
+        charger_auth=site.charger_auth,
+        circuits=site.circuits,
+        chargers=site.chargers,
+    )
 
 
 @router.post("/{site}/meters/{meter}", status_code=HTTPStatus.NO_CONTENT)

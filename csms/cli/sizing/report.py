@@ -1,9 +1,7 @@
-"""The words, tables and JSON of `size`."""
+"""The words and tables of `size`."""
 
-import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import NamedTuple
 
 from rich import box
@@ -13,7 +11,7 @@ from rich.text import Text
 
 from csms.cli.screens.terminal import open_console, print_picture
 from csms.files.text import printable
-from simulators.sizing.car_park import CarPark
+from simulators.sizing.layout import Layout
 from simulators.sizing.search import FLEET_SIZES, FUSES_A, Answer
 
 MANAGED_HEADING = "Managed: demand met"
@@ -38,9 +36,9 @@ class Row(NamedTuple):
     unmanaged: Bar
 
 
-def setting(origin: str, car_park: CarPark, seeds: int, days: int) -> str:
-    chargers = f"{car_park.charger_phases}×{car_park.charger_a:g} A chargers"
-    other = f", {car_park.other_load_a:g} A of other load" if car_park.other_load_a else ""
+def setting(origin: str, layout: Layout, seeds: int, days: int) -> str:
+    chargers = f"{layout.charger_phases}×{layout.charger_a:g} A chargers"
+    other = f", {layout.other_load_a:g} A of other load" if layout.other_load_a else ""
     runs = f"{_counted(seeds, 'run')} of {_counted(days, 'day')}"
     return f"{printable(origin)}. {chargers}{other}. The worst of {runs} counts."
 
@@ -106,10 +104,6 @@ def print_tables(setting: str, answers: Sequence[Answer]) -> None:
         print_picture(console, table)
         if note := caveat(answer):
             console.print(f"\n{note}")
-
-
-def print_json(answers: Sequence[Answer]) -> None:
-    print(json.dumps([asdict(answer) for answer in answers], indent=2))
 
 
 def _drawn(bar: Bar) -> Table:

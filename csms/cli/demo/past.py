@@ -1,0 +1,108 @@
+"""Gives the demo a day behind it, so that its charts and lists do not begin empty."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import takewhile
+
+import sqlalchemy as sa
+
+from csms.cli.demo.people import REGULARS
+from csms.energy.costs import currency_of
+from csms.energy.load_log import STEP_S
+from csms.steering.site_steering import SiteSteering
+from csms.store import tables
+from csms.store.database import upsert
+from csms.store.loads import Load
+from csms.store.readings import StoredReading, insert_readings
+from csms.store.sessions import Session, insert_session
+from scheduler.site.grid import Connector, Grid
+from scheduler.site.model import Site
+from simulators.fleet import passing_cars
+from simulators.replay.parking import park
+from simulators.replay.replay import Setup, replay
+from simulators.replay.result import Result, TraceRow
+
+_DAY_S = 86_400
+_STAY_S = 5 * 3600
+_REPLAY_STEP_S = 600
+
+
+@dataclass(frozen=True, slots=True)
+class Day:
+    result: Result
+    traces: dict[int, list[TraceRow]]
+    """By the row of the visit."""
+
+
+def replay_last_day(site: Site, now: float, seed: int) -> Day:
+    tags = {regular.charger: regular.tag for regular in REGULARS}
+    coming = passing_cars(site, now - _DAY_S, stay_s=_STAY_S, seed=seed)
+    visits = [
+        replace(
+            visit,
+            departure_s=min(visit.departure_s, now),
+            tag=tags.get(visit.charger or "", f"GUEST-{100 + visit.row}"),
+        )
+        for visit in takewhile(lambda visit: visit.arrival_s < now, coming)
+    ]
+    parking = park(Grid(site), visits, _REPLAY_STEP_S)
+    setup = Setup(site.control.strategy, "tapering", needs_are_known=True, seed=seed)
+    traces: dict[int, list[TraceRow]] = defaultdict(list)
+    result = replay(site, parking, setup, SiteSteering, trace=lambda t: traces[t.row].append(t))
+    return Day(result, traces)
+
+
+def store_day(db: sa.Connection, site: Site, day: Day, now: float) -> None:
+    steps, step_s, grid = day.result.steps, day.result.step_s, Grid(site)
+    ends_s = [*(step.time_s + step_s for step in steps[:-1]), int(now)]
+    loads = [
+        Load(start_s, step.chargers_kw, None, *step.currents_a, None, None)._asdict()
+        for step, end_s in zip(steps, ends_s, strict=True)
+        for start_s in range(step.time_s, end_s, STEP_S)
+    ]
+    upsert(db, tables.loads, [{"site": site.id, **load} for load in loads])
+    for served in day.result.served:
+        if served.connector is None:
+            continue
+        visit, energy_wh = served.visit, round(1000 * served.delivered_kwh)
+        session = Session(
+            site=site.id,
+            charger=served.connector.charger,
+            connector=served.connector.number,
+            tag=visit.tag,
+            tag_status="Accepted",
+            started_s=visit.arrival_s,
+            start_received_s=visit.arrival_s,
+            stopped_s=visit.departure_s,
+            stop_received_s=visit.departure_s,
+            stop_reason="EVDisconnected",
+            meter_start_wh=0,
+            meter_stop_wh=energy_wh,
+            energy_wh=energy_wh,
+            cost=served.cost,
+            currency=currency_of(site),
+        )
+        id, connector = insert_session(db, session), grid.connectors[served.connector]
+        insert_readings(db, list(_readings(id, connector, day.traces[visit.row])))
+
+
+def _readings(session: int, connector: Connector, trace: list[TraceRow]) -> Iterator[StoredReading]:
+    for time_s, _, limit_a, currents_a in trace:
+        l1, l2, l3 = (round(currents_a[phase], 1) for (phase,) in connector.terminals)
+        power_w = round((l1 + l2 + l3) * connector.volts)
+        yield StoredReading(
+            session,
+            *connector.id,
+            session,
+            time_s,
+            time_s,
+            None,
+            power_w,
+            l1,
+            l2,
+            l3,
+            None,
+            None,
+            limit_a,
+        )
