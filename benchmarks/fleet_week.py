@@ -16,7 +16,8 @@ from itertools import pairwise
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from csms.files.prices_file import Wanted, read_prices
+from csms.files.prices.understood import Wanted
+from csms.files.prices_file import read_prices
 from scheduler.planning.corridor import Itinerary, buy_for_fleet
 
 SLOT_S, DAY, WEEK = 900, 96, 672

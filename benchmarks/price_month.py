@@ -19,7 +19,8 @@ from highspy import Highs, HighsModelStatus
 from jpl_month import TIMEZONE, VOLTS, Case, garage
 
 from csms.cli.simulation.inputs import Span
-from csms.files.prices_file import Wanted, read_prices
+from csms.files.prices.understood import Wanted
+from csms.files.prices_file import read_prices
 from csms.files.sessions_file import read_sessions
 from csms.steering.site_steering import SiteSteering
 from scheduler.prices.series import Series

@@ -10,7 +10,7 @@ import gc
 import sys
 
 YOUNG_EVERY_S = 0.1
-FULL_LOOK_EVERY_S = 30
+FULL_LOOK_EVERY_S = 5
 GROWTH = 1.5
 """Only memory that has really grown by this much is worth a look at every object."""
 _NEVER = 2**30

@@ -1,7 +1,6 @@
 """Wires the central system together, for `fusewise serve` or for use inside another program."""
 
 import asyncio
-import logging
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -33,7 +32,7 @@ from csms.ocpp.tls import load_authority, server_context
 from csms.pages.app import add_pages
 from csms.records.service import open_records
 from csms.settings import Settings
-from csms.store.database import Database, StoreError
+from csms.store.database import Database
 from csms.store.folder import KEY_FILE, TOKEN_FILE, DataFolder
 from csms.store.journal import Journal
 from csms.store.passwords import Passwords
@@ -44,10 +43,6 @@ from scheduler.site.model import Site
 
 if TYPE_CHECKING:
     from csms.cluster.node import Node
-
-__all__ = ["Server", "running"]
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,13 +117,12 @@ async def _serving(start: _Start, node: "Node | None" = None) -> AsyncIterator[S
         ocpp_url = _url("wss" if tls else "ws", settings.ocpp_host, ocpp_port)
         app = create_app(parts)
         await stack.enter_async_context(watching(app, parts, listener.traffic))
-        end_streams = add_pages(app, ocpp_url)
+        add_pages(app, ocpp_url)
         if node:
-            in_cluster = node.serving(app, parts, gate.attach, listener.traffic)
-            end_streams = await stack.enter_async_context(in_cluster)
+            await stack.enter_async_context(node.serving(app, parts, gate.attach, listener.traffic))
         http = serving_http(app, settings.http_host, settings.http_port)
         http_url = _url("http", settings.http_host, await stack.enter_async_context(http))
-        stack.callback(end_streams)
+        stack.callback(app.state.streams.close)  # Or the HTTP server would wait for them to end.
         watch = partial(site_files.watch, parts.fleet, (node or parts.fleet).apply)
         await stack.enter_async_context(in_background("watching the site files", watch))
         yield Server(ocpp_url, http_url, start.token, parts, site_files.ask_reload)
@@ -167,13 +161,17 @@ async def _open_parts(
         from csms.events.redis_publisher import publishing_to_redis
 
         await stack.enter_async_context(publishing_to_redis(bus, settings.redis.get_secret_value()))
+    if settings.webhook:
+        from csms.events.webhook import posting_alerts
+
+        await stack.enter_async_context(posting_alerts(bus, settings.webhook.get_secret_value()))
     url = settings.database.get_secret_value() if settings.database else folder.database_url
     database = await stack.enter_async_context(Database(url, node.fence if node else None))
     if node is None:
         await database.claim(alone=True)
     passwords = await Passwords.load(database, folder.secret(KEY_FILE).encode())
     journal = Journal(database)
-    stack.push_async_callback(_last_flush, journal)
+    stack.push_async_callback(journal.close)
     await stack.enter_async_context(in_background("storing readings", journal.run))
     mqtt = settings.mqtt.get_secret_value() if settings.mqtt else None
     energy = await stack.enter_async_context(
@@ -186,7 +184,7 @@ async def _open_parts(
     await local_lists.load()
     await stack.enter_async_context(in_background("keeping local lists", local_lists.run))
     records = await stack.enter_async_context(
-        open_records(settings, folder, start.token, database, journal, fleet, bus, clock)
+        open_records(settings, folder, start.token, database, journal, fleet, clock)
     )
     records.tags.on_change(local_lists.tags_changed)
     records.tags.on_opt_out(energy.forget)
@@ -202,13 +200,6 @@ def _gate(parts: Parts, signing: Signing, errands: Errands, *, in_cluster: bool)
     transactions = Transactions(parts.database, parts.journal, parts.fleet)
     routes = routing_table(transactions, Metering(parts.journal), signing, errands)
     return Gate(parts.fleet, parts.passwords, routes, parts.local_lists, in_cluster=in_cluster)
-
-
-async def _last_flush(journal: Journal) -> None:
-    try:
-        await journal.flush()
-    except StoreError as error:
-        log.error("%d readings could not be stored: %s", journal.unwritten_readings, error)
 
 
 def _url(scheme: str, host: str, port: int) -> str:

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from fastapi import Path
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
-from csms.feeds.grid_cap import LAST_S
 from csms.store.tags import LONGEST_NOTE, LONGEST_PARENT, LONGEST_TAG, tag_key
 
 _EARLIEST = datetime(1970, 1, 1, tzinfo=UTC)
@@ -53,7 +52,3 @@ CSV_BODY: dict[str, Any] = {
 
 def epoch_s(time: datetime | None) -> float | None:
     return None if time is None else time.timestamp()
-
-
-def utc(epoch_s: float) -> datetime:
-    return datetime.fromtimestamp(min(max(epoch_s, 0), LAST_S), UTC)

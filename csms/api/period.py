@@ -9,7 +9,7 @@ from fastapi import Depends, Query
 
 from csms.api.fields import Time
 from csms.energy.context import SiteContext
-from csms.feeds.grid_cap import LAST_S
+from csms.times import LAST_S
 from scheduler.errors import InputError
 
 

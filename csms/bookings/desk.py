@@ -70,9 +70,9 @@ class Desk:
     def wait_for(self, tag: str | None) -> Wait:
         """How long a car would queue, behind the cars that are here and others' bookings."""
         now = self._context.clock()
-        chargers = self._context.controller.view(now).chargers
-        working = {charger.id for charger in chargers if charger.online and charger.in_service}
-        free_s = [at_s for id, at_s in self._free_from_s(now).items() if id.charger in working]
+        contact = self._context.controller.contact
+        ends = self._free_from_s(now).items()
+        free_s = [at_s for id, at_s in ends if contact(id.charger) == "online"]
         others = [
             Booking(entry.wish.arrival_s, entry.departure_s - entry.wish.arrival_s)
             for entry in self.awaited

@@ -6,10 +6,10 @@ from datetime import datetime
 
 from csms.central import reservations, topics
 from csms.central.facts import Facts
-from csms.central.topics import at
 from csms.ocpp.redaction import HIDDEN, is_secret_key, redact
 from csms.ocpp.replies import Configuration, reply_field, reply_status
 from csms.ocpp.values import MAX_TEXT_CHARS, Payload, as_integer, as_list, as_text, fold, fold_keys
+from csms.times import utc
 
 MOST_SETTINGS = 1000
 MOST_CERTIFICATES = 100
@@ -37,7 +37,7 @@ def _configuration_read(facts: Facts, said: Exchange) -> None:
     settings = Configuration(said.reply).settings[:MOST_SETTINGS]
     with facts.edit(topics.Configuration) as known:
         if not said.call.get("key"):
-            known.read_at, known.keys = at(said.now), {}
+            known.read_at, known.keys = utc(said.now), {}
         _enter(known, [(s.key, s.value, s.readonly) for s in settings])
 
 
@@ -62,7 +62,7 @@ def _availability_changed(facts: Facts, said: Exchange) -> None:
             if (number := said.call["connectorId"]) == 0:
                 known.connectors = {}  # Connector 0 stands for all of them (section 5.2).
             known.connectors[number] = topics.AvailabilityChange(
-                at=at(said.now), type=said.call["type"], status=status
+                at=utc(said.now), type=said.call["type"], status=status
             )
 
 
@@ -89,7 +89,7 @@ def _transfer_asked(kind: str) -> Callable[[Facts, Exchange], None]:
         is_taken = said.status in (None, "Accepted", "AcceptedCanceled")
         transfer = topics.Transfer(
             status="Requested" if is_taken else said.status,
-            at=at(said.now),
+            at=utc(said.now),
             request_id=said.call.get("requestId"),
             file=redact(as_text(reply_field(said.reply, "fileName"))),
         )
@@ -123,7 +123,7 @@ def _certificate_id(data: object) -> topics.CertificateId:
 def _certificate_installed(facts: Facts, said: Exchange) -> None:
     if said.status == "Accepted":
         with facts.edit(topics.Certificates) as known:
-            known.installed_at[said.call["certificateType"]] = at(said.now)
+            known.installed_at[said.call["certificateType"]] = utc(said.now)
 
 
 def _certificate_delivered(facts: Facts, said: Exchange) -> None:

@@ -15,6 +15,7 @@ from csms.central.live_site import Companion, LiveSite
 from csms.central.logbook import Logbook
 from csms.central.strangers import Strangers
 from csms.events.bus import EventBus
+from csms.steering.pace import Pace
 from csms.store.database import Database
 from csms.store.facts import load_facts
 from csms.store.journal import Journal
@@ -45,6 +46,7 @@ class Fleet:
         self._accompany = accompany
         self._tasks: dict[str, AsyncExitStack] = {}
         self._changing = asyncio.Lock()
+        self._pace = Pace()
         self.sites: dict[str, LiveSite] = {}
         self.chargers: dict[str, Charger] = {}
         self.site_of: dict[str, Site] = {}
@@ -98,7 +100,9 @@ class Fleet:
 
     async def _restore(self, site: Site) -> LiveSite:
         saved = await self._database.read(load_ledger, site.id)
-        live = LiveSite(site, saved, self._database, self._bus, self.logbook, self.clock)
+        live = LiveSite(
+            site, saved, self._database, self._bus, self.logbook, self._pace, self.clock
+        )
         live.companion = await self._accompany(live, self.chargers)
         return live
 

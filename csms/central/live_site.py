@@ -10,6 +10,7 @@ from typing import Any, Protocol
 from csms.central.logbook import Logbook
 from csms.events.bus import EventBus, EventType
 from csms.steering.messages import LimitChange
+from csms.steering.pace import Pace
 from csms.steering.runner import SiteRunner
 from csms.store.database import Database
 from csms.store.ledger import save_ledgers
@@ -52,6 +53,7 @@ class LiveSite:
         database: Database,
         bus: EventBus,
         logbook: Logbook,
+        pace: Pace,
         clock: Callable[[], float],
     ) -> None:
         self.site = site
@@ -61,7 +63,12 @@ class LiveSite:
         self._clock = clock
         self._alerts: dict[tuple[str, str], Alert] = {}
         self.runner = SiteRunner(
-            site, saved=saved or None, save=self._save, notify=self._announce, clock=clock
+            site,
+            saved=saved or None,
+            save=self._save,
+            notify=self._announce,
+            pace=pace,
+            clock=clock,
         )
 
     def reload(self, site: Site) -> None:

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from csms.central.facts import Facts
-from csms.central.topics import Reservation, Reservations, at
+from csms.central.topics import Reservation, Reservations
 from csms.store.sessions import Session
 from csms.store.tags import tag_key
+from csms.times import utc
 
 MOST_KEPT = 100
 
@@ -15,7 +16,7 @@ def current(facts: Facts, now: float) -> list[Reservation]:
     """All that are kept, oldest first, with their state at this moment."""
     items = facts.get(Reservations).items
     for item in items:
-        if item.state == "active" and item.expires_at <= at(now):
+        if item.state == "active" and item.expires_at <= utc(now):
             item.state = "expired"
     return items
 

@@ -3,9 +3,9 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 
+from csms.alarm import Alarm
 from csms.central.fleet import Fleet
 from csms.files.site_file import load_sites, site_paths
 from csms.store.database import StoreError
@@ -15,19 +15,21 @@ from scheduler.site.model import Site
 log = logging.getLogger(__name__)
 
 LOOK_S = 0.5
+LOOK_S_A_FILE = 0.02
 
 Fingerprint = list[tuple[Path, int, int, int]] | str
 Apply = Callable[[Sequence[Site]], Awaitable[None]]
 
 
 class SiteFiles:
-    """Looks at the files twice a second, which unlike notifications works on every file system."""
+    """Polls the files, which unlike notifications works on every file system."""
 
     def __init__(self, sources: Sequence[Site | Path | str]) -> None:
         self._fixed = [source for source in sources if isinstance(source, Site)]
         self._paths = [Path(source) for source in sources if not isinstance(source, Site)]
         self._loaded: Fingerprint | None = None
-        self._asked = asyncio.Event()
+        self._alarm = Alarm()
+        self._is_asked = False
         self.in_force: list[Site] = []
         self.folders: dict[str, Path] = {}
         """Where each site's file is, since the paths in it are relative to that."""
@@ -41,18 +43,17 @@ class SiteFiles:
         return [*self._fixed, *loaded]
 
     def ask_reload(self) -> None:
-        self._asked.set()
+        self._is_asked = True
+        self._alarm.ring()
 
     async def watch(self, fleet: Fleet, apply: Apply) -> None:
         seen = self._loaded
         while self._paths:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(LOOK_S):
-                    await self._asked.wait()
+            await self._alarm.wait(max(LOOK_S, LOOK_S_A_FILE * (len(self.folders) - 1)))
             earlier, seen = seen, await asyncio.to_thread(self._fingerprint)
             # A file that is still being written may be a valid site that lacks its last chargers.
-            if self._asked.is_set() or self._loaded != seen == earlier:
-                self._asked.clear()
+            if self._is_asked or self._loaded != seen == earlier:
+                self._is_asked = False
                 await self._reload(fleet, apply)
 
     async def _reload(self, fleet: Fleet, apply: Apply) -> None:

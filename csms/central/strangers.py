@@ -4,8 +4,8 @@ from datetime import datetime
 
 from pydantic import BaseModel
 
-from csms.central.topics import at
 from csms.ocpp.logins import Login
+from csms.times import utc
 
 MOST_STRANGERS = 1000
 
@@ -22,7 +22,7 @@ class Strangers(dict[str, Stranger]):
     """By identity. When it is full, the one that has been quiet for longest makes room."""
 
     def note(self, login: Login, now: float) -> None:
-        id, time = login.identity, at(now)
+        id, time = login.identity, utc(now)
         known = self.pop(id, None)
         if len(self) >= MOST_STRANGERS:
             del self[next(iter(self))]

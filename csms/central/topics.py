@@ -1,13 +1,9 @@
 """What is remembered of a charger, a model for each topic. The API shows them as they are."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel, Field
-
-
-def at(epoch_s: float) -> datetime:
-    return datetime.fromtimestamp(epoch_s, UTC)
 
 
 class Boot(BaseModel):

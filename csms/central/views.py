@@ -9,6 +9,7 @@ from csms.central.outlet import GridCurrents
 from csms.central.topics import Boot
 from csms.events.bus import EventType
 from csms.store.sessions import Flag, Session
+from csms.times import utc
 from scheduler.control.messages import Presence
 
 
@@ -53,10 +54,6 @@ class ChargerFacts(BaseModel):
     firmware: str | None
 
 
-def moment(epoch_s: float | None) -> datetime | None:
-    return None if epoch_s is None else datetime.fromtimestamp(epoch_s, UTC)
-
-
 def session_view(session: Session, charger: Charger | None, now: float) -> SessionView:
     """Pass the session's charger, if it is still in a site file, for what is true just now."""
     session = (charger and charger.book.get(session.id)) or session
@@ -69,14 +66,14 @@ def session_view(session: Session, charger: Charger | None, now: float) -> Sessi
         tag=session.tag,
         tag_status=session.tag_status,
         started_at=datetime.fromtimestamp(session.started_s, UTC),
-        stopped_at=moment(session.stopped_s),
+        stopped_at=utc(session.stopped_s),
         stop_reason=session.stop_reason,
         active=session.active,
         energy_wh=session.energy_wh,
         meter_start_wh=session.meter_start_wh,
         meter_stop_wh=session.meter_stop_wh,
         flags=sorted(session.flags),
-        departure=moment(session.departure_s),
+        departure=utc(session.departure_s),
         energy_kwh=session.wanted_kwh,
         min_energy_kwh=session.min_kwh,
         priority=session.priority,

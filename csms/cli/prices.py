@@ -31,7 +31,8 @@ def prices(
     from csms.cli.screens.price_report import price_list, price_report
     from csms.cli.screens.terminal import open_console, print_picture
     from csms.files.dates import zone_named
-    from csms.files.prices_file import Wanted, read_prices
+    from csms.files.prices.understood import Wanted
+    from csms.files.prices_file import read_prices
 
     asked = zone_named(timezone) if timezone else None
     understood = read_prices(file, Wanted(zone, timezone or "UTC", date_order))

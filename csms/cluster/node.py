@@ -74,17 +74,17 @@ class Node:
     @asynccontextmanager
     async def serving(
         self, app: FastAPI, parts: Parts, attach: Callable[[Connection], Handler], traffic: Traffic
-    ) -> AsyncIterator[Callable[[], None]]:
+    ) -> AsyncIterator[None]:
         """Run a share of the sites, and answer for all. Enter it before `app` has a request.
 
-        It replaces the app's event streams, and gives what ends them.
+        It replaces the app's event streams.
         """
         wire, membership = self._wire, self._membership
         links = Links(wire, membership, parts.fleet, self._epochs, attach, traffic)
         self._ownership = ownership = Ownership(
             self._first_catalog, membership, wire, parts, self._epochs, links.end
         )
-        app.state.streams = streams = Streams(self._events)
+        app.state.streams = Streams(self._events)
         # The last in this list is the innermost.
         app.user_middleware.append(Middleware(Front, self._owners, parts, self._events))
         wire.answer("request", partial(self._answer, app))
@@ -104,7 +104,7 @@ class Node:
                 ("reading tokens", partial(tags_and_tokens.keep_tokens, parts)),
             ):
                 await stack.enter_async_context(in_background(name, work))
-            yield streams.close
+            yield
 
     def _catalog(self) -> Catalog:
         return self._ownership.catalog if self._ownership else self._first_catalog

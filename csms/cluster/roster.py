@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from csms.store.database import StoreError, upsert
+from csms.store.bulk import upsert
+from csms.store.database import StoreError
 from csms.store.tables import nodes, owners
 
 LEASE_S = 6

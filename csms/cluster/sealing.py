@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from csms.store.database import upsert
+from csms.store.bulk import upsert
 from csms.store.folder import KEY_FILE, DataFolder, write_privately
 from csms.store.passwords import digest_of, matches
 from csms.store.tables import sealed_secrets

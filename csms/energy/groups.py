@@ -101,7 +101,7 @@ class Group:
 def _standing(member: SiteContext, now: float) -> Problem | float:
     """A site that cannot follow counts with what it draws, in watts."""
     controller = member.controller
-    view = controller.view(now)
+    view = controller.view(now, with_chargers=False)
     main = next(circuit for circuit in view.circuits if circuit.parent is None)
     other_w = sum(main.other_load_a) * member.site.voltage
     if controller.strategy != "track":

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
-from csms.central.views import moment
 from csms.energy.context import SiteContext
 from csms.energy.costs import currency_of
 from csms.store.sessions import Session
+from csms.times import utc
 from scheduler.control.messages import Needs
 from scheduler.forecast.forecaster import Forecaster
 from scheduler.planning.outcome import delivered_kwh
@@ -156,7 +156,7 @@ def _planned(
         id=session.id,
         charger=session.charger,
         connector=session.connector,
-        departure=moment(departure_s),
+        departure=utc(departure_s),
         departure_is_stated=departure_s is not None and departure_s == needs.departure_s,
         energy_kwh=energy_kwh,
         energy_is_stated=needs.energy_kwh is not None,

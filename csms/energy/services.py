@@ -1,6 +1,5 @@
 """What the sites' companions share, from the server's start to its end."""
 
-import logging
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
@@ -19,15 +18,13 @@ from csms.feeds.mqtt.broker import Broker
 from csms.feeds.site_feeds import require_extra
 from csms.store.backlog import Backlog
 from csms.store.bookings import delete_bookings_before, delete_bookings_of
-from csms.store.database import Database, StoreError
+from csms.store.database import Database
 from csms.store.history import delete_stays_before, forget_driver
 from csms.store.journal import Journal
 from scheduler.errors import InputError
 
 if TYPE_CHECKING:
     from csms.feeds.mqtt.link import MqttLink
-
-log = logging.getLogger(__name__)
 
 
 class Energy:
@@ -95,7 +92,7 @@ async def energy_services(
     """Leave it after the sites have stopped. `folders` holds each site's file, by its id."""
     async with AsyncExitStack() as stack:
         backlog = Backlog(database)
-        stack.push_async_callback(_last_flush, backlog)
+        stack.push_async_callback(backlog.close)
         await stack.enter_async_context(in_background("storing prices and history", backlog.run))
         link = None
         if mqtt_url:
@@ -110,10 +107,3 @@ async def energy_services(
         energy = Energy(Storage(database, journal, backlog), clock, link, folders)
         await stack.enter_async_context(in_background("groups of sites", energy.groups.run))
         yield energy
-
-
-async def _last_flush(backlog: Backlog) -> None:
-    try:
-        await backlog.flush()
-    except StoreError as error:
-        log.error("The latest prices, bookings or history could not be stored: %s", error)

@@ -1,14 +1,13 @@
 """A grid operator's power cap, as MQTT and the API take it."""
 
-from datetime import UTC, datetime
 from typing import Annotated, Self
 
 from pydantic import AwareDatetime, Field, model_validator
 
+from csms.times import LAST_S
 from scheduler.energy.supply import Cap
 from scheduler.site.section import Seconds, Section
 
-LAST_S = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
 """The end of 9999 often stands for "never", and is no valid time in every zone."""
 
 

@@ -15,7 +15,8 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from csms.events.http_manners import keep_urls_out_of_the_log, retry_after_s
 from csms.feeds.fed_site import Clock
 from csms.files.prices.entsoe_xml import AcknowledgementError
-from csms.files.prices_file import PriceFile, Wanted, parse_prices
+from csms.files.prices.understood import PriceFile, Wanted
+from csms.files.prices_file import parse_prices
 from csms.files.text import MEGABYTE
 from scheduler.errors import FusewiseError, InputError
 from scheduler.prices.zones import ZONES

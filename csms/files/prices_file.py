@@ -15,8 +15,6 @@ from scheduler.errors import InputError
 from scheduler.prices.series import Series
 from scheduler.site.model import Site
 
-__all__ = ["PriceFile", "Wanted", "in_site_currency", "parse_prices", "read_prices", "wanted_by"]
-
 
 def read_prices(path: Path, wanted: Wanted) -> PriceFile:
     """Raises `InputError`, also if there is no price at all."""

@@ -11,6 +11,7 @@ from csms.ocpp.values import fold
 HIDDEN = "***"
 
 _SECRET_WORDS = ("authorizationkey", "authkey", "apikey", "passw", "passphrase", "secret", "psk")
+_SECRET = re.compile("|".join(_SECRET_WORDS))
 _HINTS = (*_SECRET_WORDS, "key", ":/", ":\\/", "\\u")
 _FRAME_HEAD = re.compile(r'\s*\[\s*\d\s*,\s*"[\w-]{0,36}"')
 _KEY_NAME = re.compile(r"[\w.-]{1,50}")
@@ -18,8 +19,7 @@ _KEY_NAME = re.compile(r"[\w.-]{1,50}")
 
 def is_secret_key(key: object) -> bool:
     """Whether a configuration key holds a secret: AuthorizationKey, or a vendor's password."""
-    name = fold(key)
-    return any(word in name for word in _SECRET_WORDS)
+    return _SECRET.search(fold(key)) is not None
 
 
 def redact(value: Any) -> Any:
@@ -40,7 +40,7 @@ def redact(value: Any) -> Any:
 def redact_frame(frame: str) -> str:
     """A frame's text with its secrets hidden. One without secrets comes back as it was."""
     lower = frame.lower()
-    if not any(hint in lower for hint in _HINTS):
+    if not any(map(lower.__contains__, _HINTS)):
         return frame
     try:
         value = load_json(frame.encode(errors="replace"))
@@ -54,11 +54,11 @@ def redact_frame(frame: str) -> str:
 
 def _redact_text(text: str) -> str:
     lower = text.lower()
-    if not _KEY_NAME.fullmatch(text.strip()) and "authorizationkey" in lower:
+    if "authorizationkey" in lower and not _KEY_NAME.fullmatch(text.strip()):
         return HIDDEN  # Such as an error that quotes our ChangeConfiguration back to us.
     if "PRIVATE KEY-----" in text:
         return HIDDEN
-    if any(f'{word}"' in lower for word in ("password", *_SECRET_WORDS)):
+    if '"' in text and any(f'{word}"' in lower for word in ("password", *_SECRET_WORDS)):
         return HIDDEN  # JSON inside a DataTransfer.
     scheme, separator, rest = text.partition("://")
     if not separator:

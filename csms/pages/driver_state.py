@@ -7,10 +7,11 @@ from pydantic import BaseModel
 
 from csms.central.charger import Charger
 from csms.central.fleet import Fleet
-from csms.central.views import moment, session_view
+from csms.central.views import session_view
 from csms.energy.plan_ahead import PlanAhead
 from csms.store.sessions import Session
 from csms.store.tags import Tag
+from csms.times import utc
 
 _LONGEST_OCPP_TAG = 20
 _SESSION_FIELDS = {
@@ -109,8 +110,8 @@ def free_connectors(fleet: Fleet) -> list[FreeConnector]:
 def past(session: Session) -> OwnSession:
     return OwnSession(
         charger=session.charger,
-        started_at=moment(session.started_s),
-        stopped_at=moment(session.stopped_s),
+        started_at=utc(session.started_s),
+        stopped_at=utc(session.stopped_s),
         delivered_kwh=_kilo(session.energy_wh),
         cost=session.cost,
         currency=session.currency,

@@ -1,12 +1,11 @@
 """The parts that look after the records while the server runs."""
 
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 from csms.central.background import in_background
 from csms.central.fleet import Fleet
-from csms.events.bus import EventBus
 from csms.records.backup import Files
 from csms.records.erasure import Erasure
 from csms.records.retention import Retention
@@ -35,19 +34,11 @@ async def open_records(
     database: Database,
     journal: Journal,
     fleet: Fleet,
-    bus: EventBus,
     clock: Callable[[], float],
 ) -> AsyncIterator[Records]:
     tokens = await Tokens.load(database, folder.secret(KEY_FILE).encode(), token)
     tags = TagList(database)
     retention = Retention(database, settings, clock)
-    async with AsyncExitStack() as stack:
-        if settings.webhook:
-            from csms.events.webhook import posting_alerts
-
-            await stack.enter_async_context(
-                posting_alerts(bus, settings.webhook.get_secret_value())
-            )
-        await stack.enter_async_context(in_background("deleting old records", retention.run))
+    async with in_background("deleting old records", retention.run):
         erasure = Erasure(database, journal, fleet, tags)
         yield Records(tokens, tags, erasure, retention, Files(settings))

@@ -1,6 +1,7 @@
 """How one charger is spoken to: what is stated of it, and what its refusals have taught."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
@@ -44,7 +45,7 @@ class Dialect:
         self.trusts_clock = True
         self._refusals: Counter[str] = Counter()
         self._has_run_out = False
-        self._ladder: tuple[Shape, ...] = ()
+        self._ladder: Sequence[Shape] = ()
         self._shape: Shape
         self._worked: set[str]
         """The wordings of the present shape that have been accepted."""

@@ -19,6 +19,7 @@ from scheduler.site.grid import ConnectorId
 
 _CHORE_TIMEOUT_S = 4
 """A cut may be stuck behind any call, so those that carry no limit get little time."""
+_CHORES = (Rank.CLEARING, Rank.SET_UP)
 _WATCHERS = (Rank.PINS, Rank.RESTART)
 
 
@@ -31,6 +32,7 @@ class Line:
         self.jobs: list[Job] = []
         self.wake_at = math.inf
         self.probed_at = -math.inf
+        self.has_chore_put_off = False
         self.has_moved = False
         """A job has done more than go on waiting, so `saved` may differ. The reader resets it."""
         self._is_steered = is_steered
@@ -127,14 +129,17 @@ class Line:
         """Then no job moves until the call is settled."""
         return self._call is not None
 
-    def next_call(self, now: float) -> Call | None:
-        self.link.now, self.wake_at = now, math.inf
+    def next_call(self, now: float, *, with_chores: bool) -> Call | None:
+        self.link.now, self.wake_at, self.has_chore_put_off = now, math.inf, False
         if self._call is not None:
             return None
         if now < self._quiet_until:
             self.wake_at = self._quiet_until
             return None
         for job in tuple(self.jobs):
+            if not with_chores and job.rank in _CHORES:
+                self.has_chore_put_off = True
+                break
             if not isinstance(job.wants, Request):
                 self._advance(job, None)
             if isinstance(job.wants, Request):

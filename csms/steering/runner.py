@@ -12,6 +12,7 @@ from csms.ocpp.connection import Connection
 from csms.ocpp.errors import CallRefusedError, ChargerOfflineError
 from csms.ocpp.outbound import validate_call
 from csms.steering.messages import Call, Failure, LimitChange, Payload, Release
+from csms.steering.pace import Pace
 from csms.steering.site_steering import SiteSteering
 from csms.steering.write_ahead import Save, WriteAhead
 from scheduler.control.controller import Controller
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 _LONGEST_SLEEP_S = 1.0
 """The clock may be set while we sleep."""
 _SHORTEST_SLEEP_S = 0.002
+_CHORES_A_TURN = 8
 _AFTER_A_FAULT_S = 0.2
 _LAST_SAVE_S = 2.0
 _RELEASE_POLL_S = 0.05
@@ -48,10 +50,13 @@ class SiteRunner:
         saved: Mapping[str, Any] | None,
         save: Save,
         notify: Callable[[Alert | LimitChange], None],
+        pace: Pace,
         clock: Callable[[], float] = time.time,
     ) -> None:
         self.steering = SiteSteering(site, clock(), saved=saved)
         self._notify = notify
+        self._pace = pace
+        self._has_turn = False
         self._clock = clock
         self._ledger = WriteAhead(save)
         self._connections: dict[str, Connection] = {}
@@ -69,7 +74,7 @@ class SiteRunner:
         self._spawn(self._ledger.run())
         try:
             while True:
-                await self._sleep(self._step())
+                await self._sleep(self._step_in_turn())
         finally:
             for task in self._tasks:
                 task.cancel()
@@ -81,6 +86,7 @@ class SiteRunner:
     def attach(self, connection: Connection) -> None:
         self.steering.connected(connection.identity, self._clock())
         self._connections[connection.identity] = connection
+        self._pace.give_way()
         self.poke()
 
     def detach(self, connection: Connection) -> None:
@@ -160,11 +166,26 @@ class SiteRunner:
                 return
             await asyncio.sleep(_RELEASE_POLL_S)
 
-    def _step(self) -> float:
-        """Do what is due, and say how long to sleep."""
+    def _step_in_turn(self) -> float:
+        """Say how long to sleep. A cut waits for no turn."""
+        if not self._has_turn:
+            self._pace.ask(self._take_turn)
         self._alarm.clear()
+        has_turn, self._has_turn = self._has_turn, False
+        if not (has_turn or self.controller.may_need_cuts(self._clock())):
+            return _LONGEST_SLEEP_S
+        sleep_s = self._step(_CHORES_A_TURN if has_turn else 0)
+        if self.steering.has_chores:
+            self._pace.ask(self._take_turn)
+        return sleep_s
+
+    def _take_turn(self) -> None:
+        self._has_turn = True
+        self._alarm.set()
+
+    def _step(self, most_chores: int) -> float:
         try:
-            for command in self.steering.step(self._clock()):
+            for command in self.steering.step(self._clock(), most_chores):
                 if isinstance(command, Call):
                     self._spawn(self._send(self._connections.get(command.charger), command))
                 elif isinstance(command, MakePlan):

@@ -113,8 +113,16 @@ class SiteSteering:
             self._use(charger, now).link.book_clock_error()
         return max(0.0, now + clock.error_s - charger_time_s)
 
-    def step(self, now: float) -> list[Call | MakePlan | Alert]:
-        """At most one call a charger is out at a time. If this raises, the next step catches up."""
+    @property
+    def has_chores(self) -> bool:
+        """The last step left some for the next, whatever `wake_at` says."""
+        return bool(self._put_off)
+
+    def step(self, now: float, most_chores: float = math.inf) -> list[Call | MakePlan | Alert]:
+        """At most one call a charger is out at a time. If this raises, the next step catches up.
+
+        Chores are the calls that set a charger up, of which a new site has thousands.
+        """
         outbox = self._outbox
         if self.controller.wake_at <= now:
             for command in self.controller.step(now):
@@ -124,10 +132,14 @@ class SiteSteering:
                     outbox.append(command)
         if now >= self._probe_at:
             self._probe_the_quiet(now)
+        self._resume_chores(most_chores)
         for name, line in tuple(self._busy.items()):
-            if call := line.next_call(now):
+            if call := line.next_call(now, with_chores=most_chores > 0):
                 outbox.append(call)
-            if line.is_calling or not line.jobs:
+                most_chores -= not call.urgent
+            if line.has_chore_put_off:
+                self._put_off[name] = self._busy.pop(name)
+            elif line.is_calling or not line.jobs:
                 del self._busy[name]  # The answer brings it back.
             if line.has_moved:
                 line.has_moved = False
@@ -247,6 +259,7 @@ class SiteSteering:
         self._lines: dict[str, Line] = {}
         self._busy: dict[str, Line] = {}
         """The lines whose jobs may move. Only these cost time in a step."""
+        self._put_off: dict[str, Line] = {}
         self._touched: set[str] = set()
         for name in self.controller.site.chargers:
             saved = entries.get(_KEY + name) or {}
@@ -265,6 +278,12 @@ class SiteSteering:
         pins.recover()
         restarts = Restarts(link, saved.get("restarts", []))
         return Line(link, pins, restarts, is_steered=not self.is_off)
+
+    def _resume_chores(self, most: float) -> None:
+        """Those that were put off go first, so that none is put off for ever."""
+        if self._put_off:
+            names = list(self._put_off)[: int(min(most, len(self._put_off)))]
+            self._busy = {name: self._put_off.pop(name) for name in names} | self._busy
 
     def _use(self, charger: str, now: float) -> Line:
         self._busy[charger] = line = self._lines[charger]

@@ -1,16 +1,17 @@
-"""Writes that the event loop asks for and does not wait for."""
+"""Single writes that nobody waits for, such as prices, bookings and history."""
 
 import asyncio
 import logging
 from collections import deque
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from functools import partial
 from typing import Concatenate, ParamSpec
 
 import sqlalchemy as sa
 
+from csms.alarm import Alarm
 from csms.store.database import Database, StoreError
+from csms.store.write_behind import WriteBehind
 
 log = logging.getLogger(__name__)
 
@@ -20,13 +21,11 @@ MOST_JOBS = 50_000
 RETRY_S = 1
 
 
-class Backlog:
-    """What cannot be written stays here, in order, until the database is back."""
-
+class Backlog(WriteBehind):
     def __init__(self, database: Database) -> None:
-        self._database = database
+        super().__init__(database)
         self._jobs: deque[Callable[[], Awaitable[object]]] = deque()
-        self._added = asyncio.Event()
+        self._added = Alarm()
         self._flushing = asyncio.Lock()
 
     def write(
@@ -43,10 +42,9 @@ class Backlog:
             log.error("A write is dropped, since %d are waiting for the database", MOST_JOBS)
             return
         self._jobs.append(job)
-        self._added.set()
+        self._added.ring()
 
     async def flush(self) -> None:
-        """Return once all that was added before the call is on disk, or raise `StoreError`."""
         async with self._flushing:
             for _ in range(len(self._jobs)):
                 try:
@@ -57,18 +55,14 @@ class Backlog:
                     log.exception("A write failed, and is dropped")
                 self._jobs.popleft()
 
-    async def catch_up(self) -> None:
-        """Flush for a reader's sake. A database that takes no writes may still be read."""
-        if self._database.fault is None:
-            with suppress(StoreError):
-                await self.flush()
+    def describe_unwritten(self) -> str:
+        return "The latest prices, bookings or history"
 
     async def run(self) -> None:
         while True:
-            await self._added.wait()
-            self._added.clear()
             try:
                 await self.flush()
             except StoreError:
-                self._added.set()
                 await asyncio.sleep(RETRY_S)
+            else:
+                await self._added.wait()

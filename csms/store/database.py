@@ -11,7 +11,6 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import sqlalchemy as sa
 
-from csms.store.bulk import upsert as upsert
 from csms.store.migrate import migrate
 from csms.store.together import Together
 from scheduler.errors import FusewiseError, InputError

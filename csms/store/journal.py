@@ -11,6 +11,7 @@ from csms.store.database import Database, StoreError
 from csms.store.facts import save_facts
 from csms.store.readings import StoredReading, insert_readings
 from csms.store.sessions import Session, changes_of, update_energies, update_sessions
+from csms.store.write_behind import WriteBehind
 
 FLUSH_S = 0.5
 MOST_READINGS = 100_000
@@ -26,11 +27,9 @@ class _Batch:
     stored: bool = False
 
 
-class Journal:
-    """What cannot be written stays here, in order, until the database is back."""
-
+class Journal(WriteBehind):
     def __init__(self, database: Database, most_readings: int = MOST_READINGS) -> None:
-        self._database = database
+        super().__init__(database)
         self._most_readings = most_readings
         self._readings: list[StoredReading] = []
         self._energies_wh: dict[int, float | None] = {}
@@ -59,7 +58,6 @@ class Journal:
         self._facts[charger, topic] = value
 
     async def flush(self) -> None:
-        """Return once all that was noted before the call is on disk, or raise `StoreError`."""
         was_busy = self._flushing.locked()
         async with self._flushing:
             if was_busy and self._batch:
@@ -72,11 +70,8 @@ class Journal:
                 self._readings, self._energies_wh, self._changed, self._facts = [], {}, {}, {}
                 await self._write_batch()
 
-    async def catch_up(self) -> None:
-        """Flush for a reader's sake. A database that takes no writes may still be read."""
-        if self._database.fault is None:
-            with suppress(StoreError):
-                await self.flush()
+    def describe_unwritten(self) -> str:
+        return f"{self.unwritten_readings} readings"
 
     async def run(self) -> None:
         while True:

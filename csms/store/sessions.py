@@ -121,10 +121,6 @@ def insert_sessions(db: sa.Connection, news: list[Session]) -> range:
     return ids
 
 
-def insert_session(db: sa.Connection, session: Session) -> int:
-    return insert_sessions(db, [session])[0]
-
-
 def changes_of(session: Session) -> tuple[Any, ...]:
     """A copy of all that can change in a stored session, for `update_sessions`."""
     return session.id, *_row(session, _CHANGING).values()

@@ -9,7 +9,8 @@ from typing import Self
 import sqlalchemy as sa
 
 from csms.store import tables
-from csms.store.database import Database, upsert
+from csms.store.bulk import upsert
+from csms.store.database import Database
 from csms.store.passwords import digest_of, matches
 from scheduler.errors import InputError
 

@@ -64,6 +64,12 @@ class Controller:
         """When `step` is next needed. Any event may bring it forward."""
         return self._state.wake_s
 
+    def may_need_cuts(self, now: float) -> bool:
+        """If not, a step that comes late costs some charging at worst."""
+        state = self._state
+        is_unsure = state.needs_capacity or now >= min(state.meters.due_s, state.supply.due_s)
+        return is_unsure or state.ledger.near.is_overbooked
+
     def step(self, now: float) -> list[Command]:
         """A connector has at most one `SetLimit` out at a time."""
         return self._cycle.step(now)

@@ -15,7 +15,7 @@ class Booking(NamedTuple):
     charge_s: float
 
 
-def queue_wait(free_at_s: Iterable[float], bookings: Iterable[Booking] = ()) -> Wait:
+def queue_wait(free_at_s: Iterable[float], bookings: Iterable[tuple[float, float]] = ()) -> Wait:
     """The wait where cars are served in order of arrival.
 
     `free_at_s` says when each working connector is expected to be free, and is on the same clock as

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Query
 from pydantic import BaseModel, Field
 
-from csms.api.fields import Body, Flag, Kwh, TagText, Text, Time, epoch_s, utc
+from csms.api.fields import Body, Flag, Kwh, TagText, Text, Time, epoch_s
 from csms.api.paging import TIME_AND_ID_KEY, Page, Paging
 from csms.api.parts import EnergyInPath
 from csms.api.problems import not_found
@@ -15,6 +15,7 @@ from csms.api.routes import api_router
 from csms.store import bookings
 from csms.store.bookings import Entry, State, Wish
 from csms.store.sessions import LAST_ID
+from csms.times import utc
 from scheduler.planning.request_model import MOST_BOOKINGS
 from scheduler.site.model import MIN_CURRENT_A
 from scheduler.site.section import Percent

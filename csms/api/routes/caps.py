@@ -6,7 +6,6 @@ from http import HTTPStatus
 
 from pydantic import BaseModel, Field
 
-from csms.api.fields import utc
 from csms.api.paging import ROW_KEY, Page, Paging
 from csms.api.parts import EnergyInPath
 from csms.api.routes import api_router
@@ -14,6 +13,7 @@ from csms.energy.site_energy import SiteEnergy
 from csms.feeds.grid_cap import CapOrder
 from csms.store.caps import LoggedCap, list_caps
 from csms.store.database import StoreError
+from csms.times import utc
 from scheduler.energy.supply import Cap
 from scheduler.errors import InputError
 from scheduler.site.energy import DEFAULT_CAP_S

@@ -1,6 +1,5 @@
 """What is known of each charger, and what an operator sets for it."""
 
-from functools import cache
 from http import HTTPStatus
 from typing import Annotated
 
@@ -14,7 +13,6 @@ from csms.api.parts import ChargerInPath, TheClock, TheFleet, TheLocalLists, The
 from csms.api.routes import api_router
 from csms.central import reservations, topics
 from csms.central.charger import Charger
-from csms.central.live_site import LiveSite
 from csms.central.strangers import Stranger
 from scheduler.control.views import ChargerView
 
@@ -49,10 +47,8 @@ async def list_chargers(
     site: str | None = None,
     connected: bool | None = None,
 ) -> Page[ChargerState]:
-    views_of = cache(lambda live: _views(live, fleet.clock()))
-
     def state(charger: Charger) -> ChargerState:
-        return charger_state(views_of(charger.site)[charger.id], charger, charger.id in passwords)
+        return charger_state(_view(charger, fleet.clock()), charger, charger.id in passwords)
 
     chargers = {
         id: charger
@@ -75,7 +71,7 @@ async def get_charger(
 ) -> ChargerDetail:
     """Its live state, and what is remembered of it across restarts."""
     facts, now = charger.facts, clock()
-    state = charger_state(_views(charger.site, now)[charger.id], charger, charger.id in passwords)
+    state = charger_state(_view(charger, now), charger, charger.id in passwords)
     return ChargerDetail(
         **dict(state),
         boot=facts.get(topics.Boot),
@@ -115,5 +111,5 @@ async def sync_local_list(charger: ChargerInPath, local_lists: TheLocalLists) ->
     local_lists.take_back(charger)
 
 
-def _views(live: LiveSite, now: float) -> dict[str, ChargerView]:
-    return {view.id: view for view in live.runner.controller.view(now).chargers}
+def _view(charger: Charger, now: float) -> ChargerView:
+    return charger.site.runner.controller.charger_view(charger.id, now)

@@ -11,8 +11,8 @@ from csms.api.fields import Body, TagInPath
 from csms.api.parts import TheClock, TheDatabase
 from csms.api.problems import not_found
 from csms.api.routes import api_router
-from csms.central.views import moment
 from csms.store import driver_links
+from csms.times import utc
 
 router = api_router(prefix="/driver-links", tags=["tags"])
 
@@ -39,7 +39,7 @@ def link_to(page: str, secret: str) -> str:
 
 @router.get("/{tag:path}")
 async def get_link(tag: TagInPath, database: TheDatabase) -> LinkState:
-    return LinkState(created_at=moment(await database.read(driver_links.link_created_s, tag)))
+    return LinkState(created_at=utc(await database.read(driver_links.link_created_s, tag)))
 
 
 @router.post("/{tag:path}", status_code=HTTPStatus.CREATED)

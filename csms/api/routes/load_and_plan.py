@@ -4,13 +4,13 @@ from datetime import datetime
 
 from pydantic import BaseModel, Field
 
-from csms.api.fields import utc
 from csms.api.parts import EnergyInPath
 from csms.api.period import AskedPeriod
 from csms.api.routes import api_router
 from csms.energy.load_log import STEP_S
 from csms.energy.plan_ahead import PlanAhead
 from csms.store.loads import Load
+from csms.times import utc
 
 router = api_router(prefix="/sites/{site}", tags=["sites"])
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from fastapi import Request
 from pydantic import BaseModel, Field
 
-from csms.api.fields import CSV_BODY, Text, utc
+from csms.api.fields import CSV_BODY, Text
 from csms.api.guards import MAX_BODY_BYTES
 from csms.api.parts import EnergyInPath
 from csms.api.period import AskedPeriod
@@ -14,6 +14,7 @@ from csms.api.routes import api_router
 from csms.energy.costs import currency_of
 from csms.files.dates import DateOrder
 from csms.files.prices_file import in_site_currency, parse_prices, wanted_by
+from csms.times import utc
 from scheduler.prices.final import final_prices
 from scheduler.prices.series import Series
 from scheduler.site.model import Site

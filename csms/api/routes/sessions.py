@@ -13,12 +13,13 @@ from csms.api.paging import ROW_KEY, TIME_AND_ID_KEY, Page, Paging
 from csms.api.parts import TheClock, TheDatabase, TheFleet, TheJournal
 from csms.api.problems import not_found
 from csms.api.routes import api_router
-from csms.central.views import SessionView, moment, publish_session, session_view
+from csms.central.views import SessionView, publish_session, session_view
 from csms.store import readings, sessions
 from csms.store.database import StoreError
 from csms.store.journal import Journal
 from csms.store.readings import StoredReading
 from csms.store.sessions import LAST_ID, Session, SessionFilter
+from csms.times import utc
 
 router = api_router(prefix="/sessions", tags=["sessions"])
 
@@ -161,8 +162,8 @@ def _change(session: Session, changes: dict[str, Any], journal: Journal) -> None
 
 def _reading_view(reading: StoredReading) -> ReadingView:
     return ReadingView(
-        time=moment(reading.stamp_s),
-        received_at=moment(reading.received_s),
+        time=utc(reading.stamp_s),
+        received_at=utc(reading.received_s),
         register_wh=reading.register_wh,
         power_w=reading.power_w,
         terminal_currents_a=(reading.l1_a, reading.l2_a, reading.l3_a),

@@ -7,12 +7,12 @@ from typing import Annotated
 from fastapi import Depends, HTTPException
 from pydantic import BaseModel, Field
 
-from csms.api.fields import utc
 from csms.api.parts import EnergyInPath, TheClock, TheEnergy, TheFleet
 from csms.api.problems import not_found
 from csms.api.routes import api_router
 from csms.energy.stored_series import StoredSeries
 from csms.feeds.target_order import TargetOrder
+from csms.times import utc
 
 router = api_router(tags=["power targets"])
 

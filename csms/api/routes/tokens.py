@@ -7,13 +7,14 @@ from typing import Annotated
 from fastapi import HTTPException, Path, Response
 from pydantic import BaseModel, Field
 
-from csms.api.fields import Body, utc
+from csms.api.fields import Body
 from csms.api.guards import AdminOnly
 from csms.api.paging import Page, Paging
 from csms.api.parts import TheClock, TheRecords
 from csms.api.problems import not_found
 from csms.api.routes import api_router
 from csms.store.tokens import Role, Token
+from csms.times import utc
 
 router = api_router(prefix="/tokens", tags=["tokens"], dependencies=[AdminOnly])
 

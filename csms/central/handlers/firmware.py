@@ -1,10 +1,11 @@
 """The progress of firmware updates, and of uploads of diagnostics and logs."""
 
 from csms.central.charger import Charger
-from csms.central.topics import Transfer, Transfers, at
+from csms.central.topics import Transfer, Transfers
 from csms.central.views import publish_charger
 from csms.ocpp import messages
 from csms.ocpp.values import Payload
+from csms.times import utc
 
 Progress = (
     messages.FirmwareStatusNotification
@@ -16,7 +17,7 @@ Progress = (
 
 def progress(kind: str, charger: Charger, message: Progress, now: float) -> Payload:
     """`kind` is a field of `Transfers`."""
-    report = Transfer(status=message.status, at=at(now))
+    report = Transfer(status=message.status, at=utc(now))
     report.request_id = getattr(message, "request_id", None)
     with charger.facts.edit(Transfers) as transfers:
         earlier: Transfer | None = getattr(transfers, kind)

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 from csms.central.book import is_credible
 from csms.central.charger import Charger
 from csms.central.errands import Errands
-from csms.central.topics import CertificateRequest, Certificates, SecurityEvent, SecurityEvents, at
+from csms.central.topics import CertificateRequest, Certificates, SecurityEvent, SecurityEvents
 from csms.central.views import publish_charger
 from csms.ocpp.limits import MAX_CSR_CHARS
 from csms.ocpp.messages import SecurityEventNotification, SignCertificate
 from csms.ocpp.redaction import redact
 from csms.ocpp.values import Payload
+from csms.times import utc
 from scheduler.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,8 +28,8 @@ EVENTS_KEPT = 50
 def security_event(charger: Charger, message: SecurityEventNotification, now: float) -> Payload:
     stamp_s = message.timestamp
     event = SecurityEvent(
-        received_at=at(now),
-        at=at(stamp_s) if stamp_s is not None and is_credible(stamp_s, now) else None,
+        received_at=utc(now),
+        at=utc(stamp_s) if stamp_s is not None and is_credible(stamp_s, now) else None,
         type=redact(message.type),
         info=redact(message.tech_info),
     )
@@ -45,7 +46,7 @@ class Signing:
         self._errands = errands
 
     async def sign(self, charger: Charger, message: SignCertificate, now: float) -> Payload:
-        request = CertificateRequest(at=at(now), csr=None, state="waiting")
+        request = CertificateRequest(at=utc(now), csr=None, state="waiting")
         try:
             request.csr = _checked(message.csr)
             # Where no login is needed, anybody could fetch a certificate that outlasts that.

@@ -5,12 +5,13 @@ import logging
 from csms.central import auto_start, reservations
 from csms.central.charger import Charger
 from csms.central.errands import Errands
-from csms.central.topics import Boot, Report, Statuses, at
+from csms.central.topics import Boot, Report, Statuses
 from csms.central.views import publish_charger, publish_session
 from csms.ocpp.messages import BootNotification, DataTransfer, Heartbeat, StatusNotification
 from csms.ocpp.redaction import redact
 from csms.ocpp.times import format_time
 from csms.ocpp.values import Payload
+from csms.times import utc
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ def boot(charger: Charger, message: BootNotification, now: float) -> Payload:
     """A boot ends no session: some chargers carry on with theirs after a power cut."""
     charger.facts.put(
         Boot(
-            at=at(now),
+            at=utc(now),
             vendor=message.charge_point_vendor,
             model=message.charge_point_model,
             serial=message.charge_point_serial_number or message.charge_box_serial_number,
@@ -74,7 +75,7 @@ def status(errands: Errands, charger: Charger, message: StatusNotification, now:
 
 def _remember(charger: Charger, number: int, message: StatusNotification, now: float) -> None:
     report = Report(
-        at=at(now),
+        at=utc(now),
         status=message.status,
         error_code=message.error_code,
         info=redact(message.info),

@@ -12,10 +12,10 @@ from csms.energy.costs import currency_of
 from csms.energy.load_log import STEP_S
 from csms.steering.site_steering import SiteSteering
 from csms.store import tables
-from csms.store.database import upsert
+from csms.store.bulk import upsert
 from csms.store.loads import Load
 from csms.store.readings import StoredReading, insert_readings
-from csms.store.sessions import Session, insert_session
+from csms.store.sessions import Session, insert_sessions
 from scheduler.site.grid import Connector, Grid
 from scheduler.site.model import Site
 from simulators.fleet import passing_cars
@@ -83,7 +83,7 @@ def store_day(db: sa.Connection, site: Site, day: Day, now: float) -> None:
             cost=served.cost,
             currency=currency_of(site),
         )
-        id, connector = insert_session(db, session), grid.connectors[served.connector]
+        [id], connector = insert_sessions(db, [session]), grid.connectors[served.connector]
         insert_readings(db, list(_readings(id, connector, day.traces[visit.row])))
 
 

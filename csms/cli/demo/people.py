@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from csms.api.parts import Parts
 from csms.api.routes.sessions import Wishes, patch_session
-from csms.central.views import moment
+from csms.times import utc
 from scheduler.site.grid import ConnectorId
 from scheduler.site.model import Site
 from scheduler.visit import Visit
@@ -54,7 +54,7 @@ async def come_every_day(regular: Regular, park: CarPark, parts: Parts) -> None:
     while True:
         departure_s = (time.time() + regular.hours * 3600) // _QUARTER_S * _QUARTER_S
         park.plug(connector, model, regular.energy_kwh, regular.tag)
-        wishes = Wishes(departure=moment(departure_s), energy_kwh=regular.energy_kwh)
+        wishes = Wishes(departure=utc(departure_s), energy_kwh=regular.energy_kwh)
         while time.time() < departure_s:
             await asyncio.sleep(_LOOK_S)
             session = parts.fleet.chargers[regular.charger].book.open.get(1)

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from rich.console import Group
 from rich.table import Table
 
-from csms.files.prices_file import PriceFile
+from csms.files.prices.understood import PriceFile
 from csms.files.text import printable
 from scheduler.prices.series import Series, Span
 

@@ -6,7 +6,8 @@ import pytest
 
 from csms.files.chargers_file import read_wiring
 from csms.files.load_file import read_load
-from csms.files.prices_file import Wanted, read_prices
+from csms.files.prices.understood import Wanted
+from csms.files.prices_file import read_prices
 from csms.files.sessions_file import read_sessions
 from csms.files.tags_file import read_tags
 from csms.files.text import read_text

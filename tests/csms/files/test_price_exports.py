@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from csms.files.prices_file import Wanted, parse_prices
+from csms.files.prices.understood import Wanted
+from csms.files.prices_file import parse_prices
 from scheduler.errors import InputError
 from tests.csms.files.price_samples import NO_DATA, curve, document
 

@@ -6,7 +6,8 @@ from datetime import datetime
 import pytest
 
 from csms.files.dates import DateOrder
-from csms.files.prices_file import Wanted, in_site_currency, parse_prices
+from csms.files.prices.understood import Wanted
+from csms.files.prices_file import in_site_currency, parse_prices
 from scheduler.errors import InputError
 from tests.harness import make_site
 

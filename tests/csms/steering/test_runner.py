@@ -7,6 +7,7 @@ import pytest
 from csms.ocpp.errors import CallTimeoutError, ChargerOfflineError, InvalidPayloadError
 from csms.steering import runner as runner_module
 from csms.steering.messages import LimitChange
+from csms.steering.pace import Pace
 from csms.steering.runner import NotStoredError, SiteRunner
 from csms.steering.shapes import DEFAULT, TX
 from scheduler.errors import DoesNotFitError
@@ -41,7 +42,9 @@ class Rig:
         self.stored, self.news, self.store_fault = {}, [], None
         self.chargers = {name: Charger(name) for name in "AB"}
         site = make_site("AB", control=QUICK)
-        self.runner = SiteRunner(site, saved=None, save=self.save, notify=self.news.append)
+        self.runner = SiteRunner(
+            site, saved=None, save=self.save, notify=self.news.append, pace=Pace()
+        )
 
     async def save(self, entries):
         await eventually(lambda: self.store_fault != "hangs")

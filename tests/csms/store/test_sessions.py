@@ -14,7 +14,7 @@ from csms.store.sessions import (
     Session,
     SessionFilter,
     find_session,
-    insert_session,
+    insert_sessions,
     list_query,
     list_sessions,
 )
@@ -37,17 +37,17 @@ async def registers(database):
 
 async def test_an_id_is_not_reused_after_its_row_is_deleted(url):
     async with Database(url) as database:
-        first = await database.write(insert_session, session())
+        first = await database.write_together(insert_sessions, session())
         await database.write(lambda db: db.execute(sessions.delete()))
     async with Database(url) as database:
-        assert 0 < first < await database.write(insert_session, session())
+        assert 0 < first < await database.write_together(insert_sessions, session())
 
 
 async def test_ids_end_rather_than_outgrow_32_bits(database):
     await database.write(lambda db: db.execute(counters.update().values(value=LAST_ID - 1)))
-    assert await database.write(insert_session, session()) == 2**31 - 1
+    assert await database.write_together(insert_sessions, session()) == 2**31 - 1
     with pytest.raises(FusewiseError, match="used up"):
-        await database.write(insert_session, session())
+        await database.write_together(insert_sessions, session())
 
 
 async def test_pages_hold_each_match_once_even_where_times_are_equal(database):
@@ -55,7 +55,7 @@ async def test_pages_hold_each_match_once_even_where_times_are_equal(database):
         for n in range(60):
             flags = frozenset([Flag.NO_STOP] if n % 5 == 0 else [])
             values = {"charger": "AB"[n % 2], "tag": "xXy"[n % 3], "stopped_s": n % 4 or None}
-            insert_session(db, session(started_s=n % 7, flags=flags, **values))
+            insert_sessions(db, [session(started_s=n % 7, flags=flags, **values)])
 
     def all_pages(db, where):
         found, after = [], None
@@ -99,7 +99,7 @@ async def test_the_journal_keeps_what_it_could_not_write(url, tmp_path, monkeypa
     monkeypatch.setattr(database_module, "LOCK_WAIT_S", 0.01)
     async with Database(url) as database:
         journal, running = Journal(database, most_readings=2), session(energy_wh=5)
-        running.id = await database.write(insert_session, running)
+        running.id = await database.write_together(insert_sessions, running)
         with locked_database(tmp_path):
             journal.add_readings([reading(1)])
             journal.note_change(running)
