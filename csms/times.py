@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from typing import overload
 
 LAST_S = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
+"""The end of 9999 often stands for "never", and is no valid time in every zone."""
 
 
 @overload

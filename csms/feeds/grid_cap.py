@@ -8,8 +8,6 @@ from csms.times import LAST_S
 from scheduler.energy.supply import Cap
 from scheduler.site.section import Seconds, Section
 
-"""The end of 9999 often stands for "never", and is no valid time in every zone."""
-
 
 class CapOrder(Section):
     limit_kw: Annotated[float, Field(ge=0, le=1e6, strict=True)] | None

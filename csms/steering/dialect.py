@@ -45,7 +45,7 @@ class Dialect:
         self.trusts_clock = True
         self._refusals: Counter[str] = Counter()
         self._has_run_out = False
-        self._ladder: Sequence[Shape] = ()
+        self._ladder: Sequence[Shape] = []
         self._shape: Shape
         self._worked: set[str]
         """The wordings of the present shape that have been accepted."""
