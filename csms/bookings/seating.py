@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from csms.central.authorization import status_of, traits_of
 from csms.files.text import quoted
 from csms.store.bookings import Entry, Wish, days_refused
-from csms.store.history import find_driver, past_charges
+from csms.store.history import find_drivers, past_charges
 from csms.store.tags import find_tag
 from scheduler.errors import InputError
 from scheduler.forecast.forecaster import Forecaster
@@ -123,7 +123,7 @@ def _completed(db: sa.Connection, site: Site, forecaster: Forecaster, wish: Wish
         raise InputError(
             f"The tag {quoted(wish.tag)} could not charge at {site.id}: it would be {status}."
         )
-    driver = find_driver(db, wish.tag)
+    [driver] = find_drivers(db, [wish.tag])
     car, soc = driver.car or KnownCar(), wish.soc
     if soc is None and driver.tag:
         soc = arrival_soc(past_charges(db, driver.tag), wish.arrival_s)

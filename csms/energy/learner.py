@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from csms.alarm import Alarm
 from csms.energy.context import SiteContext
-from csms.store.history import find_driver, import_stays, latest_stays, put_lesson
+from csms.store.history import find_drivers, import_stays, latest_stays, put_lesson
 from csms.store.sessions import Flag, Session
 from csms.store.tags import tag_key
 from scheduler.control.lessons import Lesson
@@ -99,12 +99,12 @@ class Learner:
         await self._train()
 
     async def meet_drivers(self) -> None:
-        read = self._context.storage.database.read
+        read = self._context.storage.database.read_together
         while True:
             while self._strangers:
                 if tag := (guest := self._strangers[0]).tag:
                     await self._context.storage.backlog.catch_up()
-                    driver = await read(find_driver, tag)
+                    driver = await read(find_drivers, tag)
                     self._introduce(guest, driver if guest.tag else Driver())
                 del self._strangers[0]
             await self._arrived.wait()

@@ -1,6 +1,7 @@
 """What has been learnt: past stays, and what they showed of each driver's car."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import sqlalchemy as sa
@@ -8,7 +9,7 @@ from pydantic import ValidationError
 
 from csms.store.bulk import upsert
 from csms.store.tables import known_cars, readings, stays, tags
-from csms.store.tags import find_tag, tag_key
+from csms.store.tags import find_tag, find_tags, tag_key
 from scheduler.control.messages import Driver
 from scheduler.forecast.forecaster import PastSession
 from scheduler.forecast.known_car import KnownCar
@@ -60,14 +61,20 @@ def count_stays(db: sa.Connection, site: str) -> tuple[int, int]:
     return row[0], row[1]
 
 
-def find_driver(db: sa.Connection, id_tag: str) -> Driver:
-    """Their car as it was last seen, or else another of the model that their tag names."""
-    tag = find_tag(db, id_tag)
-    may_learn = tag is None or tag.learn
-    car = _known_car(db, "tag", id_tag) if may_learn else None
-    if car is None and tag and tag.car:
-        car = _known_car(db, "model", tag.car)
-    return Driver(tag_key(id_tag) if may_learn else None, car)
+def find_drivers(db: sa.Connection, id_tags: list[str]) -> list[Driver]:
+    """Each with their car as it was last seen, or else another of the model that the tag names."""
+    tags = find_tags(db, set(id_tags))
+    own_cars = _known_cars(db, "tag", id_tags)
+    models = _known_cars(db, "model", [tag.car for tag in tags.values() if tag.car])
+    drivers = []
+    for key in map(tag_key, id_tags):
+        tag = tags.get(key)
+        may_learn = tag is None or tag.learn
+        car = own_cars.get(key) if may_learn else None
+        if car is None and tag and tag.car:
+            car = models.get(tag_key(tag.car))
+        drivers.append(Driver(key if may_learn else None, car))
+    return drivers
 
 
 def past_charges(db: sa.Connection, tag: str) -> list[PastCharge]:
@@ -116,10 +123,12 @@ def _socs_of(db: sa.Connection, session: int) -> dict[str, float]:
     return {} if low is None else {"arrival_soc": low / 100, "departure_soc": high / 100}
 
 
-def _known_car(db: sa.Connection, kind: str, name: str) -> KnownCar | None:
-    where = known_cars.c.kind == kind, known_cars.c.name == tag_key(name)
-    facts = db.scalar(sa.select(known_cars.c.facts).where(*where))
-    try:
-        return KnownCar.model_validate_json(facts) if facts else None
-    except ValidationError:
-        return None  # It will be learnt anew.
+def _known_cars(db: sa.Connection, kind: str, names: list[str]) -> dict[str, KnownCar]:
+    """By the keys of their names."""
+    cars, column = {}, known_cars.c
+    query = sa.select(column.name, column.facts).where(column.kind == kind)
+    keys = set(map(tag_key, names))
+    for name, facts in db.execute(query.where(column.name.in_(keys))) if keys else ():
+        with suppress(ValidationError):  # It will be learnt anew.
+            cars[name] = KnownCar.model_validate_json(facts)
+    return cars

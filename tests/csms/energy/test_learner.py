@@ -1,6 +1,6 @@
 import pytest
 
-from csms.store.history import find_driver, past_charges
+from csms.store.history import find_drivers, past_charges
 from tests.csms.energy.support import HOUR, NOON, plug_in, post, until_field
 from tests.harness import ManualClock, eventually, make_site, running_server, sample, stamp
 
@@ -80,9 +80,9 @@ async def test_a_session_teaches_its_stay_and_its_car_and_erasing_unteaches(tmp_
         await charger.stop(id, 360)
 
         assert (await server.get(HISTORY))["sessions"] == 1
-        driver = await eventually(lambda: read(find_driver, "Anna"))
+        driver = await eventually(lambda: server.parts.database.read_together(find_drivers, "Anna"))
         assert (driver.tag, driver.car.phases, driver.car.max_a) == ("anna", 1, 16)
-        assert (await read(find_driver, "twin")).car == driver.car
+        assert (await server.parts.database.read_together(find_drivers, "twin")).car == driver.car
         (charge,) = await read(past_charges, "anna")
         assert (charge.arrival_soc, charge.departure_soc) == (0.21, 0.26)
 
