@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 
-LONGEST_GIVING_WAY_S = 0.025
+LONGEST_GIVING_WAY_S = 0.1
 
 
 class Pace:
