@@ -78,6 +78,8 @@ class Charger:
             latest = self.book.latest(number)
             if session := self.book.open.get(number):
                 self.tell_session(session, now)
+                if session.tag and session.tag_status == "Accepted":
+                    site.runner.steering.tag_resumed(wiring.id, session.tag)
             elif latest and controller.session(wiring.id) == str(latest.id):
                 controller.stopped(wiring.id, now)  # The stop was stored, and the ledger not yet.
         site.runner.poke()

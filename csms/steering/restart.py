@@ -69,6 +69,11 @@ class Restarts:
         socket.is_held = bool(tag) and socket.is_offered is False
         socket.is_in_doubt = socket.is_ending = False
 
+    def tag_resumed(self, connector: ConnectorId, tag: str) -> None:
+        """The tag of a session that is older than this server, which may not have saved it."""
+        socket = self._sockets[connector]
+        socket.tag = socket.tag or tag[:_LONGEST_TAG]
+
     def _forget(self, connector: ConnectorId) -> None:
         self._sockets[connector] = _Socket(is_offered=self._sockets[connector].is_offered)
 
@@ -92,8 +97,7 @@ class Restarts:
     def watch(self, connector: ConnectorId) -> Script[None]:
         link, controller = self._link, self._link.controller
         while True:
-            while not self._is_stopped(connector):
-                yield math.inf
+            yield from self._until_stopped(connector)
             socket = self._sockets[connector]
             # The first wait lets news of an unplugging arrive. Longer ones spare the contactor.
             wait_s = link.moment_s * 4 ** min(socket.restarts, 10)
@@ -107,6 +111,24 @@ class Restarts:
                 payload = {"connectorId": connector.number, "idTag": socket.tag}
                 yield Request("RemoteStartTransaction", payload)
 
+    def _until_stopped(self, connector: ConnectorId) -> Script[None]:
+        """Only a status can end a doubt, and a charger that has reconnected may offer none."""
+        link, retry_s = self._link, self._link.site.control.reply_timeout_s
+        while not self._is_stopped(connector):
+            if not self._is_waiting_in_doubt(connector):
+                yield math.inf
+                continue
+            until_s, retry_s = link.now + retry_s, min(4 * retry_s, link.site.control.turn_s)
+            while self._is_waiting_in_doubt(connector) and link.now < until_s:
+                yield until_s
+            if self._is_waiting_in_doubt(connector):
+                ask = {"requestedMessage": "StatusNotification", "connectorId": connector.number}
+                yield Request("TriggerMessage", ask)
+
+    def _is_waiting_in_doubt(self, connector: ConnectorId) -> bool:
+        has_session = self._link.controller.session(connector) is not None
+        return self._is_held(connector) and self._sockets[connector].is_in_doubt and not has_session
+
     def _is_stopped(self, connector: ConnectorId) -> bool:
         controller = self._link.controller
         if not self._is_held(connector) or controller.session(connector) is not None:
@@ -116,6 +138,9 @@ class Restarts:
         return self._is_held(connector) and not self._sockets[connector].is_in_doubt
 
     def _governs_car(self, limit: SetLimit) -> bool:
-        session = self._link.controller.session(limit.connector)
-        inherits = self._link.dialect.shape.purpose != TX
-        return session is not None and (limit.session == session or inherits)
+        """A standing limit does too, if the car has none of its own to outrank it."""
+        link = self._link
+        session = link.controller.session(limit.connector)
+        if session is None or limit.session is not None:
+            return session is not None and limit.session == session
+        return link.dialect.shape.purpose != TX or not link.has_session_profile(limit.connector)

@@ -103,6 +103,10 @@ class SiteSteering:
         self._lines[connector.charger].restarts.tag_used(connector, tag)
         self._touched.add(connector.charger)
 
+    def tag_resumed(self, connector: ConnectorId, tag: str) -> None:
+        """Likewise for a session that was running before this server was."""
+        self._lines[connector.charger].restarts.tag_resumed(connector, tag)
+
     def clock_sample(self, charger: str, charger_time_s: float, now: float) -> float:
         """Learn from a timestamp that may have been queued, and say how many seconds old it is."""
         link = self._lines[charger].link

@@ -25,9 +25,12 @@ def grant_fallbacks(outlets: Iterable[Outlet], ledger: Ledger) -> list[Outlet]:
             (leased if outlet.link.is_timed else plain).append(outlet)
 
     steered_plain = [outlet for outlet in plain if not outlet.link.is_released]
+    in_turns = []
     for outlet in steered_plain:
-        if not far.try_hold(outlet, waking_a(outlet)):
-            far.try_hold(outlet, outlet.link.min_a)
+        if not (far.try_hold(outlet, waking_a(outlet)) or far.try_hold(outlet, outlet.link.min_a)):
+            in_turns.append(outlet)
+    if in_turns:
+        far.hold_for_turns(in_turns, steered_plain)
     # Those that have a fallback keep it, which saves rewriting defaults.
     leased.sort(key=lambda outlet: -outlet.fallback_a)
     granted_a = {o: _least_a(o) if far.try_hold(o, _least_a(o)) else 0 for o in leased}
@@ -65,6 +68,18 @@ class _FarRoom:
         fits = self._room.try_take(outlet.any_footprint, more_a)
         self._held_a[outlet] += more_a * fits
         return fits
+
+    def hold_for_turns(self, outlets: list[Outlet], others: list[Outlet]) -> None:
+        """Each can use what `others` hold while they pause. Keep the rest of its minimum for it."""
+        shared = Room([0.0] * len(self._room.left))
+        for other in others:
+            shared.take(other.any_footprint, other.standing_a - self._held_a[other])
+        for outlet in outlets:
+            needed_a = outlet.booked_a(outlet.standing, outlet.link.min_a, as_fallback=True)
+            gaps = ((i, cost * needed_a - shared.left[i]) for i, cost in outlet.any_footprint)
+            lacking = tuple(gap for gap in gaps if gap[1] > 0)
+            if self._room.try_take(lacking, 1):
+                shared.take(lacking, -1)
 
     def hold_what_is_left(self, outlet: Outlet) -> None:
         wanted_a = outlet.connector.max_a + outlet.control.margin_a - self._held_a[outlet]

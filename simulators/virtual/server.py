@@ -30,7 +30,7 @@ class Records:
     """All that outlives a server."""
 
     transaction_ids: dict[Transaction, int] = field(default_factory=dict)
-    open_sessions: dict[ConnectorId, tuple[int, Needs]] = field(default_factory=dict)
+    open_sessions: dict[ConnectorId, tuple[int, Needs, str]] = field(default_factory=dict)
     stated_needs: dict[ConnectorId, Needs] = field(default_factory=dict)
     """What the driver at each connector says when the session starts."""
     drivers: dict[ConnectorId, Driver] = field(default_factory=dict)
@@ -55,6 +55,7 @@ class Server:
         for connector in self.controller.grid.connectors:
             if session := records.open_sessions.get(connector):
                 self.controller.started(connector, str(session[0]), now, session[1])
+                self.steering.tag_resumed(connector, session[2])
             elif self.controller.session(connector) is not None:
                 self.controller.stopped(connector, now)
 
@@ -112,7 +113,7 @@ class Server:
             ids[transaction] = session = len(ids) + 1
             connector = ConnectorId(charger, transaction.connector)
             needs = self.records.stated_needs.get(connector, Needs())
-            self.records.open_sessions[connector] = (session, needs)
+            self.records.open_sessions[connector] = (session, needs, transaction.tag)
             driver = self.records.drivers.get(connector, Driver())
             self.controller.started(connector, str(session), now, needs, driver=driver)
             self.steering.tag_used(connector, transaction.tag)

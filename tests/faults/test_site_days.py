@@ -48,3 +48,16 @@ def test_a_seed_gives_the_same_day_whether_or_not_its_timeline_is_kept():
 @pytest.mark.parametrize("seed", [1870, 4859, 6020])
 def test_an_offer_limits_a_charger_whose_slow_clock_is_not_known_yet(seed):
     assert play(random_scenario(seed), SiteSteering).overload is None
+
+
+ONCE_STRANDED = {
+    "a fallback leaves a turn to each charger without leases": 8546,
+    "a default of 0 A that ends a transaction is followed by a restart": 1175,
+    "a charger is asked for the status that a restart waits for": 7490,
+    "a session from before a power cut is restarted with its tag": 4666,
+}
+
+
+@pytest.mark.parametrize("seed", ONCE_STRANDED.values(), ids=ONCE_STRANDED.keys())
+def test_a_paused_car_charges_again(seed):
+    assert play(random_scenario(seed), SiteSteering).stranded is None
