@@ -4,9 +4,11 @@ import asyncio
 import logging
 import math
 import socket
+import sys
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from http import HTTPStatus
 from ssl import SSLContext
 
@@ -37,6 +39,9 @@ log = logging.getLogger(__name__)
 _HANDSHAKE_TIMEOUT_S = 30  # TLS over a mobile link, on a small processor.
 _CLOSE_TIMEOUT_S = 2
 _ACCEPT_BACKLOG = 4096  # After a restart, every charger comes back at once.
+_HANDLES_A_SOCKET = 1 if sys.platform == "win32" else 32
+"""uvloop accepts one connection for each handle in a round. Under load, one handle lets the
+backlog overflow, and TCP then keeps the rest of the fleet waiting for up to a minute."""
 _TCP_KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 20, "TCP_KEEPCNT": 6}
 _REFUSALS_LOGGED = (100, 1.0)  # At once, and then each second.
 
@@ -65,42 +70,47 @@ class Listener:
         self._throttle = LoginThrottle()
         self._log_allowance = limits.Allowance(*_REFUSALS_LOGGED, clock())
         self._connections: dict[str, Connection] = {}
-        self._server: Server | None = None
+        self._servers: list[Server] = []
 
     async def start(self, host: str, port: int, *, tls: SSLContext | None = None) -> int:
         """Listen, and return the port that was bound. `tls.server_context` makes the context."""
+        listen = partial(
+            serve,
+            self._serve,
+            ssl=tls,
+            backlog=_ACCEPT_BACKLOG,
+            process_request=self._check_request,
+            process_response=self._count_login,
+            select_subprotocol=self._select_subprotocol,
+            server_header=None,
+            compression=None,  # It would triple the memory of a connection.
+            ping_interval=None,  # EN+ drops a link that is pinged. TCP keepalive stands in.
+            open_timeout=_HANDSHAKE_TIMEOUT_S,
+            close_timeout=_CLOSE_TIMEOUT_S,
+            max_size=limits.MAX_FRAME_BYTES,
+            max_queue=4,
+            create_connection=BatchedSocket,
+            logger=_library_log(),
+        )
         try:
-            self._server = await serve(
-                self._serve,
-                host,
-                port,
-                ssl=tls,
-                backlog=_ACCEPT_BACKLOG,
-                process_request=self._check_request,
-                process_response=self._count_login,
-                select_subprotocol=self._select_subprotocol,
-                server_header=None,
-                compression=None,  # It would triple the memory of a connection.
-                ping_interval=None,  # EN+ drops a link that is pinged. TCP keepalive stands in.
-                open_timeout=_HANDSHAKE_TIMEOUT_S,
-                close_timeout=_CLOSE_TIMEOUT_S,
-                max_size=limits.MAX_FRAME_BYTES,
-                max_queue=4,
-                create_connection=BatchedSocket,
-                logger=_library_log(),
-            )
+            self._servers.append(first := await listen(host, port))
+            for bound in list(first.sockets) * (_HANDLES_A_SOCKET - 1):
+                handle = socket.fromfd(bound.fileno(), bound.family, bound.type)
+                self._servers.append(await listen(sock=handle))
         except (OSError, OverflowError) as error:
+            await self.stop()
             raise FusewiseError(f"Cannot listen for chargers on {host}:{port}: {error}") from None
-        return int(next(iter(self._server.sockets)).getsockname()[1])
+        return int(first.sockets[0].getsockname()[1])
 
     async def stop(self, *, timeout_s: float = 5) -> None:
         """Admit nobody new, send the replies that are owed, then close every link."""
-        if self._server is None:
-            return
-        self._server.close(close_connections=False)
+        for server in self._servers:
+            server.close(close_connections=False)
         await asyncio.gather(*(_drain(link, timeout_s) for link in self._connections.values()))
         with suppress(TimeoutError):  # A socket that never began its handshake is not waited for.
-            await asyncio.wait_for(self._server.wait_closed(), _CLOSE_TIMEOUT_S + 1)
+            async with asyncio.timeout(_CLOSE_TIMEOUT_S + 1):
+                for server in self._servers:
+                    await server.wait_closed()
 
     async def _check_request(
         self, websocket: ServerConnection, request: Request
