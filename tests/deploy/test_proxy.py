@@ -1,8 +1,6 @@
 """The example for nginx, run as it is but for its ports and paths."""
 
 import asyncio
-import os
-import shutil
 import socket
 import ssl
 from contextlib import asynccontextmanager
@@ -14,12 +12,10 @@ from websockets.exceptions import InvalidStatus
 
 from tests.csms.ocpp.test_tls import self_signed
 from tests.harness import RawCharger, eventually, free_port, make_site, running_server
+from tests.harness.programs import installed
 
 EXAMPLE = (Path(__file__).parents[2] / "deploy/nginx/fusewise.conf").read_text()
-NGINX = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
 PASSWORD = "a long secret of A's"
-
-pytestmark = pytest.mark.skipif(NGINX is None, reason="nginx is not installed")
 
 
 def is_listening(port):
@@ -48,7 +44,7 @@ async def proxy_before(server, folder):
         f" http {{ access_log off; {paths}\n{servers} }}"
     )
     flags = "-p", folder, "-c", "nginx.conf", "-e", "stderr"
-    nginx = await asyncio.create_subprocess_exec(NGINX, *flags)
+    nginx = await asyncio.create_subprocess_exec(installed("nginx", package="nginx"), *flags)
     try:
         await eventually(lambda: is_listening(https_port))
         tls = ssl.create_default_context(cafile=certificate)
