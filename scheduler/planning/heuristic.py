@@ -16,8 +16,8 @@ from scheduler.planning.outcome import delivered_kwh
 from scheduler.planning.peak import flatten
 from scheduler.planning.problem import Demand, Plan, Problem
 from scheduler.planning.slot_prices import SlotPrices
-from scheduler.planning.sweep import FULL_WH, Draft, replay, sweep
-from scheduler.planning.urgency import share_by_urgency
+from scheduler.planning.sweep import FULL_WH, Draft, replay
+from scheduler.planning.urgency import plan_by_urgency
 
 ROUNDS = 3
 """A car that moves frees slots that another may want. Little is left to gain after this."""
@@ -25,7 +25,7 @@ ROUNDS = 3
 
 def heuristic(problem: Problem) -> Plan:
     if not any(map(problem.holds_back, problem.demands)):
-        return sweep(problem, share_by_urgency)
+        return plan_by_urgency(problem)
     return problem.cut(fill_and_repair(problem.to_last_departure()))
 
 
@@ -60,7 +60,7 @@ def _as_soon(problem: Problem) -> Draft:
     booked = {d.id: d.booked_a for d in problem.demands if d.booked_a and d.timing != "at-once"}
     if booked:
         return follow(problem, booked, problem.holds_back)
-    return sweep(problem, share_by_urgency)
+    return plan_by_urgency(problem)
 
 
 def _fill_in_turn(problem: Problem, movers: list[Demand]) -> Draft | None:

@@ -56,11 +56,14 @@ class Progress:
         "has_started",
         "is_plain",
         "kind",
+        "lead_queue_s",
         "min_a",
         "missing_wh",
         "needed_s",
         "priority",
+        "queue_s",
         "rank",
+        "rank_until_s",
         "stay",
         "wh_per_amp",
     )
@@ -91,8 +94,14 @@ class Progress:
         """What one amp offers in this slot."""
         self.rank: float | None = None
         """For a strategy to keep while the car waits. It is forgotten when the car charges."""
+        self.rank_until_s = math.inf
+        """When waiting alone changes its rank."""
         self.needed_s = 0.0
         """`seconds_for` all that is missing, as of when it got its rank."""
+        self.queue_s = 0.0
+        """How much sooner it has to start for the sake of other cars behind its fuses."""
+        self.lead_queue_s: float | None = None
+        """For a car that leads when it is late: the same, if all that do not lead gave way."""
 
     @property
     def delivered_wh(self) -> float:
@@ -189,16 +198,28 @@ def sweep(problem: Problem, share_out: Callable[[list[Progress], Slot], None]) -
 
     It may reorder the list, which starts in order of arrival.
     """
+    return walk(problem, line_up(problem), share_out)
+
+
+def line_up(problem: Problem) -> list[Progress]:
+    """Every car, before the first slot."""
     kinds: dict[tuple[Footprint, int], tuple[int, float]] = {}
     empty = Room(problem.capacity)
-    plan: Draft = {}
-    arriving: dict[int, list[Progress]] = {}
-    changing: dict[int, list[Progress]] = {}
+    cars = []
     for demand in problem.demands:
         if (kind := kinds.get(key := (demand.footprint, demand.traits.min_a))) is None:
             kind = kinds[key] = len(kinds), empty.most_a(demand.footprint)
-        car = Progress(demand, problem, *kind)
-        plan[demand.id] = car.currents_a
+        cars.append(Progress(demand, problem, *kind))
+    return cars
+
+
+def walk(
+    problem: Problem, everyone: list[Progress], share_out: Callable[[list[Progress], Slot], None]
+) -> Draft:
+    """`sweep`, for cars that are lined up already."""
+    arriving: dict[int, list[Progress]] = {}
+    changing: dict[int, list[Progress]] = {}
+    for car in everyone:
         if stay := car.stay:
             arriving.setdefault(stay.start, []).append(car)
             for index in {*stay[:2], stay[-1]}:
@@ -214,7 +235,7 @@ def sweep(problem: Problem, share_out: Callable[[list[Progress], Slot], None]) -
         for car in cars:
             if car.amps or car.before_a:
                 car.charge(index)
-    return plan
+    return {car.demand.id: car.currents_a for car in everyone}
 
 
 def replay(problem: Problem, demand: Demand, currents_a: Sequence[int]) -> Progress:

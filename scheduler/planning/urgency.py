@@ -5,12 +5,15 @@ slot is *repaired*: the least urgent cars give up the excess, and it moves to th
 Since charge only ever moves later, one pass through time does both.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from operator import attrgetter
 
-from scheduler.planning.sweep import Progress, Slot
+from scheduler.planning.crowding import count_queues
+from scheduler.planning.problem import Problem
+from scheduler.planning.sweep import Draft, Progress, Slot, line_up, walk
 from scheduler.site.grid import TOLERANCE
 
 LOYALTY_S = 3600
@@ -19,8 +22,21 @@ LOYALTY_S = 3600
 PAUSE_SLACK_S = 3600
 """Only a car with this much slack is paused, and only for one that cannot wait a slot."""
 
+QUEUES_FROM_SLOTS = 3
+"""Counting queues would add half to the time of the two slots that a live site keeps asking for."""
+
 _BELOW_MINIMUM_S = -1e11
 """Ranks a car before every car that has its minimum charge."""
+
+_LEADING_S = -1e10
+"""Ranks a car before every other that has its minimum charge."""
+
+
+def plan_by_urgency(problem: Problem) -> Draft:
+    cars = line_up(problem)
+    if problem.slots >= QUEUES_FROM_SLOTS:
+        count_queues(problem, cars)
+    return walk(problem, cars, share_by_urgency)
 
 
 def share_by_urgency(cars: list[Progress], slot: Slot) -> None:
@@ -42,9 +58,13 @@ def share_by_urgency(cars: list[Progress], slot: Slot) -> None:
 
 
 def sort_by_urgency(cars: list[Progress], slot: Slot) -> None:
-    """Cars below their minimum charge first, then the least slack. Ties keep their order."""
+    """Cars below their minimum charge, then those that lead, each by the least slack.
+
+    Ties keep their order.
+    """
+    end_s = slot.end_s
     for car in cars:
-        if car.rank is None or car.priority != 1:
+        if car.rank is None or car.rank_until_s < end_s:
             car.rank = _rank(car, slot)
     cars.sort(key=attrgetter("rank"))
 
@@ -61,18 +81,25 @@ def is_below_minimum(car: Progress) -> bool:
 
 
 def _rank(car: Progress, slot: Slot) -> float:
-    """The latest time to start, which stays the same while a car of ordinary priority waits."""
+    """The latest time to start, which holds while the car waits, up to its `rank_until_s`."""
     demand = car.demand
     needed_s = car.needed_s = car.seconds_for(car.missing_wh)
+    latest_s = demand.departure_s - needed_s - car.queue_s
     rank_s = -LOYALTY_S * car.before_a / demand.max_a
+    car.rank_until_s = math.inf
     if demand.min_energy_kwh and is_below_minimum(car):
         energy_wh = min(car.missing_wh, demand.min_energy_kwh * 1000 - car.delivered_wh)
-        needed_s = car.seconds_for(energy_wh)
+        latest_s = demand.departure_s - car.seconds_for(energy_wh)
         rank_s += _BELOW_MINIMUM_S
-    latest_s = demand.departure_s - needed_s
+    elif car.lead_queue_s is not None:
+        leads_from_s = demand.departure_s - needed_s - car.lead_queue_s
+        if leads_from_s < slot.end_s:
+            rank_s += _LEADING_S
+        else:
+            car.rank_until_s = leads_from_s
     if demand.priority == 1:
         return rank_s + latest_s
-    now_s = max(slot.start_s, demand.arrival_s)
+    now_s = car.rank_until_s = max(slot.start_s, demand.arrival_s)
     slack_s = latest_s - now_s
     weight = 1 / demand.priority if slack_s > 0 else demand.priority
     return rank_s + now_s + slack_s * weight
@@ -103,7 +130,7 @@ class _Pauses:
         """Whether it has started."""
         slot = self._slot
         if _slack_s(car, slot) >= slot.end_s - slot.start_s:
-            # Those that follow it in the queue have slack too, unless it only leads by its tier.
+            # Those that follow it are no more urgent, unless a priority or a minimum put it first.
             if car.priority == 1 and not is_below_minimum(car):
                 self.cannot_help.add(car.kind)
             return False
@@ -133,7 +160,7 @@ class _Pauses:
         cars = [
             car
             for car in self._running
-            if _slack_s(car, self._slot) > PAUSE_SLACK_S
+            if _slack_s(car, self._slot) - car.queue_s > PAUSE_SLACK_S
             and car.demand.traits.can_pause
             and not is_below_minimum(car)
         ]
