@@ -246,10 +246,11 @@ class SiteSteering:
 
     def _probe_the_quiet(self, now: float) -> None:
         """Not every charger sends heartbeats as asked, and a healthy one must not seem silent."""
-        self._probe_at, quiet_s = math.inf, self._quiet_s
+        self._probe_at, quiet_s, heard_s = math.inf, self._quiet_s, self.controller.heard_s
         for name, line in self._lines.items():
             if line.is_connected:
-                quiet_at = max(self.controller.heard_s(name), line.probed_at) + quiet_s
+                last_s = heard_s(name)
+                quiet_at = (last_s if last_s > line.probed_at else line.probed_at) + quiet_s
                 if quiet_at <= now:
                     self._use(name, now).probe(now)
                     quiet_at = now + quiet_s

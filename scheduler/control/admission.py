@@ -19,10 +19,12 @@ def admission(
 ) -> Admission | None:
     """In each window, the schedule must be a cut or fit beside all the other bookings."""
     new, olds = outlet.reach_of([schedule], now), replaced(outlet, slot, now)
-    is_near_cut = new.near_a <= outlet.link.lowest_a or all(
-        _is_no_higher(schedule, new, old, now) for old in olds
-    )
-    is_far_cut = new.far_a <= max(outlet.link.lowest_a, min(old.then_a for old in olds))
+    is_near_cut = is_far_cut = bool(olds)
+    for old in olds:
+        is_near_cut = is_near_cut and _is_no_higher(schedule, new, old, now)
+        is_far_cut = is_far_cut and new.far_a <= old.then_a
+    is_near_cut |= new.near_a <= outlet.link.lowest_a
+    is_far_cut |= new.far_a <= outlet.link.lowest_a
     if is_near_cut and is_far_cut:
         return Admission.CUT
     connector, footprint = outlet.connector.id, outlet.footprint(slot)

@@ -13,7 +13,8 @@ INSTANT_S = 1e-3
 """Times this close are the same time, whatever rounding did to them."""
 
 
-class Reach(NamedTuple):
+@dataclass(slots=True)
+class Reach:
     """The highest limit now, in the near window (now included), and at any time after it.
 
     The near window lasts until a lease given now has run out and the car has followed.
@@ -56,20 +57,19 @@ def reach(
     car_since_s: float | None = None,
 ) -> Reach:
     """`car_since_s` is the earliest that a car may have started, or `None` if we would know."""
-    window_s = control.lease_s + control.settle_s
-    highest = NOTHING
-    for schedule in schedules:
-        first_a, then_a, step_s, from_car_start = schedule
+    settle_s = control.settle_s
+    window_s, highest = control.lease_s + settle_s, NOTHING
+    for first_a, then_a, step_s, from_car_start in schedules:
         if step_s is None or timing is NO_TIMING:
-            amps = max(first_a, then_a)
+            amps = first_a if first_a > then_a else then_a
             one = Reach(amps, amps, amps)
         elif first_a > then_a:
-            ends_s = math.inf if from_car_start else step_s + timing.late_s + control.settle_s
-            one = _falling(schedule, ends_s, now, window_s)
+            ends_s = math.inf if from_car_start else step_s + timing.late_s + settle_s
+            one = _falling(first_a, then_a, ends_s, now, window_s)
         elif not from_car_start:
-            one = _rising(schedule, step_s - timing.early_s, now, window_s)
+            one = _rising(first_a, then_a, step_s - timing.early_s, now, window_s)
         elif car_since_s is not None:
-            one = _rising(schedule, car_since_s + step_s, now, window_s)
+            one = _rising(first_a, then_a, car_since_s + step_s, now, window_s)
         else:
             # A charger that stayed quiet for longer would count as silent and be booked anew.
             is_near = step_s - control.silence_s < window_s - INSTANT_S
@@ -78,8 +78,7 @@ def reach(
     return highest
 
 
-def _falling(schedule: Schedule, ends_s: float, now: float, window_s: float) -> Reach:
-    first_a, then_a = schedule.first_a, schedule.then_a
+def _falling(first_a: float, then_a: float, ends_s: float, now: float, window_s: float) -> Reach:
     if ends_s <= now:
         return Reach(then_a, then_a, then_a)
     if ends_s <= now + window_s + INSTANT_S:
@@ -87,8 +86,7 @@ def _falling(schedule: Schedule, ends_s: float, now: float, window_s: float) -> 
     return Reach(first_a, first_a, first_a, ends_s - window_s)
 
 
-def _rising(schedule: Schedule, begins_s: float, now: float, window_s: float) -> Reach:
-    first_a, then_a = schedule.first_a, schedule.then_a
+def _rising(first_a: float, then_a: float, begins_s: float, now: float, window_s: float) -> Reach:
     if begins_s <= now:
         return Reach(then_a, then_a, then_a)
     if begins_s < now + window_s - INSTANT_S:

@@ -3,7 +3,6 @@
 import math
 from array import array
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from scheduler.control.book import INSTANT_S
 from scheduler.control.expectation import Expectation
@@ -18,7 +17,8 @@ TRICKLE_S = 420
 """The measured cars are full by then, and so are never paused for it."""
 
 
-class Planned(NamedTuple):
+@dataclass(slots=True)
+class Planned:
     """What the plan says for one car in the present slot."""
 
     amps: int

@@ -65,13 +65,13 @@ class Round:
         return [left - spent * b.rating if b.kind == "fuse" else left for b, left in rows]
 
     def allocate(self, planned: Callable[[Outlet, Car], Planned | None]) -> None:
-        control, bounds = self._grid.site.control, self._grid.bounds
+        turn_s, bounds = self._grid.site.control.turn_s, self._grid.bounds
         entries = []
         for outlet, car in self.steered:
             car.planned = planned(outlet, car)
             can_pause = car.traits.can_pause and not outlet.link.lowest_a
-            entries.append((place(car, can_pause, self._now, control.turn_s), outlet, car))
-        entries.sort(key=lambda entry: entry[0][:2])
+            entries.append((place(car, can_pause, self._now, turn_s), outlet, car))
+        entries.sort(key=lambda entry: (entry[0].rank, entry[0].order))
         served = bisect_left(entries, Rank.BIDES_TIME, key=lambda entry: entry[0].rank)
         claims = [self._claim(outlet, car, where.rank) for where, outlet, car in entries[:served]]
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache, partial
 
 from scheduler.control.admission import Admission, admission, lowest_level_a, replaced
 from scheduler.control.book import Slot
@@ -19,6 +20,7 @@ class Committer:
         self._ledger = ledger
         self._control = control
         self._leases_help = leases_help
+        self._default_between = cache(partial(default, control=control))
         self.cuts_only_until_s = 0.0
         """Set while raises cannot be written down first."""
 
@@ -156,11 +158,10 @@ class Committer:
         return None
 
     def _default(self, outlet: Outlet, fallback_a: int) -> Schedule:
-        if outlet.link.is_released:
-            return Schedule.plain(max(fallback_a, outlet.link.lowest_a))
-        return default(
-            outlet.link.lowest_a, fallback_a if outlet.link.is_timed else 0, self._control
-        )
+        link = outlet.link
+        if link.is_released:
+            return Schedule.plain(max(fallback_a, link.lowest_a))
+        return self._default_between(link.lowest_a, fallback_a if link.is_timed else 0)
 
     def _command(
         self, outlet: Outlet, slot: Slot, schedule: Schedule, now: float

@@ -39,11 +39,11 @@ def catch_up(state: SiteState, charger: str, now: float) -> None:
 
 
 def check_silence(state: SiteState, now: float) -> None:
-    state.silence_check_s = math.inf
+    silence_s, state.silence_check_s = state.control.silence_s, math.inf
     for charger, link in state.links.items():
-        silent_s = link.heard_s + state.control.silence_s
-        if now < silent_s:
-            state.silence_check_s = min(state.silence_check_s, silent_s)
+        if now < (silent_s := link.heard_s + silence_s):
+            if silent_s < state.silence_check_s:
+                state.silence_check_s = silent_s
             continue
         go_offline(state, charger, now)
         if link.in_service:

@@ -27,6 +27,7 @@ REVISION_S = 900
 REVISION_KWH = 1
 """A forecast is revised in steps of this much, since a busy site plans far more often."""
 
+_traits = lru_cache(Traits)
 _outlook = lru_cache(maxsize=2048)(outlook)
 _cautious_outlook = lru_cache(maxsize=2048)(cautious_outlook)
 
@@ -40,9 +41,13 @@ def demand_of(
 ) -> Demand:
     """`is_timed` says that the plan may hold cars back, and so must not overrate them."""
     connector, needs, traits = outlet.connector, car.needs, car.traits
-    terminals = car.expectation.terminals or tuple(range(_phases(outlet, car)))
+    terminals = car.expectation.terminals or range(_phases(outlet, car))
+    phases: tuple[int, ...] = ()
+    for terminal in terminals:
+        phases += connector.terminals[terminal]
     min_a, max_a = limits_a(outlet, car)
-    max_a = max(min_a, min(max_a, _likely_max_a(outlet, car, is_timed=is_timed)))
+    if (likely_a := _likely_max_a(outlet, car, is_timed=is_timed)) < max_a:
+        max_a = max(min_a, likely_a)
     expected = expected_of(outlet, car, now)
     is_tried, energy_kwh = _must_be_tried(outlet, car, expected, now), expected.energy_kwh
     # Under the sun or a target, or if it found no room at once, it is tried with its minimum.
@@ -64,12 +69,12 @@ def demand_of(
         energy_kwh=energy_kwh,
         min_energy_kwh=max(0, (needs.min_energy_kwh or 0) - car.delivered_wh / 1000),
         priority=needs.priority,
-        traits=Traits(min_a, can_pause, may_rest and traits.can_delay, traits.can_vary),
+        traits=_traits(min_a, can_pause, may_rest and traits.can_delay, traits.can_vary),
         charging_a=min(car.target_a or 0, max_a),
         timing=timing,
         arrival_s=now if is_timed else -math.inf,
         booked_a=needs.booked.from_time(start_s) if needs.booked else (),
-        phases=sum((connector.terminals[terminal] for terminal in terminals), ()),
+        phases=phases,
         curve=_curve(car, expected.energy_kwh),
         has_started=car.has_charged,
     )
@@ -78,7 +83,10 @@ def demand_of(
 def expected_of(outlet: Outlet, car: Car, now: float) -> Outlook:
     """The driver's word, else the forecast, else the site's defaults."""
     control, needs, delivered_kwh = outlet.control, car.needs, car.delivered_wh / 1000
-    if car.forecast and not (car.has_deadline(now) and needs.energy_kwh is not None):
+    departure_s = needs.departure_s if (has_deadline := car.has_deadline(now)) else None
+    if departure_s and needs.energy_kwh is not None:
+        return Outlook(departure_s, needs.energy_kwh - delivered_kwh, can_wait=True)
+    if car.forecast:
         until_s = now - (now - car.arrived_s) % REVISION_S + REVISION_S
         had_kwh = delivered_kwh // REVISION_KWH * REVISION_KWH
         revise = _cautious_outlook if outlet.grid.site.solar else _outlook
@@ -90,9 +98,8 @@ def expected_of(outlet: Outlet, car: Car, now: float) -> Outlook:
             max(energy_kwh - delivered_kwh, energy_kwh * OVERSTAY_SHARE),
             can_wait=False,
         )
-    has_deadline = car.has_deadline(now)
     return Outlook(
-        needs.departure_s if needs.departure_s and has_deadline else guess.departure_s,
+        departure_s or guess.departure_s,
         guess.energy_kwh if needs.energy_kwh is None else needs.energy_kwh - delivered_kwh,
         can_wait=has_deadline or guess.can_wait,
         pace=1 if has_deadline or needs.energy_kwh or needs.charge_now else guess.pace,

@@ -34,12 +34,14 @@ def lease(
 
 def renewal_s(schedule: Schedule, control: Control, timing: Timing) -> float:
     """When a lease has used half its time."""
-    if schedule.step_s is None or schedule.from_car_start:
+    first_a, then_a, step_s, from_car_start = schedule
+    if step_s is None or from_car_start:
         return math.inf
-    if schedule.first_a < schedule.then_a:
-        return schedule.step_s - timing.early_s - control.wait_s - 0.25 * control.lease_s
-    # Any sooner, and rounding to the second could give the same lease again.
-    return schedule.step_s + timing.late_s - min(control.lease_s / 2, control.lease_s - 1)
+    lease_s = control.lease_s
+    if first_a < then_a:
+        return step_s - timing.early_s - control.wait_s - 0.25 * lease_s
+    # With under a second used, rounding to the second could give the same lease again.
+    return step_s + timing.late_s - (lease_s / 2 if lease_s > 2 else lease_s - 1)
 
 
 def default(lowest_a: float, fallback_a: float, control: Control) -> Schedule:

@@ -91,7 +91,10 @@ def see_reading(state: SiteState, outlet: Outlet, reading: Reading, now: float) 
     currents_a, count = reading.currents_a or (), len(outlet.connector.terminals)
     if len(currents_a) != count:
         currents_a = (*currents_a, *[None] * count)[:count]
-    draw_a = max([amps for amps in currents_a if amps is not None], default=None)
+    draw_a = None
+    for amps in currents_a:
+        if amps is not None and (draw_a is None or amps > draw_a):
+            draw_a = amps
     car = outlet.car
     if car is None or car.since_s is None:
         is_closing = now < outlet.vacated_s + state.control.meter_interval_s
@@ -107,7 +110,7 @@ def see_reading(state: SiteState, outlet: Outlet, reading: Reading, now: float) 
     outlet.take_currents(currents_a, now)
     if state.has_imbalance_limit:
         state.reconsider(now)
-    if draw_a > tolerated_a(outlet.allowed_a, state.control):
+    if draw_a > outlet.allowed_a and draw_a > tolerated_a(outlet.allowed_a, state.control):
         _see_excess(state, outlet, draw_a, now)
     elif outlet.trust.is_lost or outlet.trust.excess_a:
         _see_obedience(state, outlet, draw_a, now)

@@ -178,18 +178,23 @@ class Outlet:
             far_a = max(self.connector.rated_a, excess_a or 0)
             if self.car or self.unseen_since_s is not None:
                 near_a = far_a
-        return self._booking(car.near_a, near_a, False), self._booking(car.far_a, far_a, True)
+        footprint = self.footprint(self.session)
+        return (
+            self._booking(footprint, car.near_a, near_a, False),
+            self._booking(footprint, car.far_a, far_a, True),
+        )
 
     def present_booking(self) -> Booking:
         """What it may draw at this moment, leaving out steps that are still to come."""
         if self.trust.is_lost or not self.link.in_service:
             return self.bookings()[0]
-        return self._booking(self.car_reach.now_a, self.any_reach.now_a, False)
+        footprint = self.footprint(self.session)
+        return self._booking(footprint, self.car_reach.now_a, self.any_reach.now_a, False)
 
-    def _booking(self, car_a: float, any_a: float, is_far: bool) -> Booking:
+    def _booking(self, footprint: Footprint, car_a: float, any_a: float, is_far: bool) -> Booking:
         car_a = car_a and self.booked_a(self.session, car_a, as_fallback=is_far)
         any_a = any_a and self.booked_a(self.standing, any_a, as_fallback=True)
-        return Booking(self.footprint(self.session), car_a, self.any_footprint, any_a)
+        return Booking(footprint, car_a, self.any_footprint, any_a)
 
     def _followed_a(self, now: float) -> tuple[float, float]:
         """The session's limit, and the standing one if any car may be following that."""

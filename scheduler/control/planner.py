@@ -35,7 +35,7 @@ class Planner:
         self._asked: MakePlan | None = None
         self._asked_s = -math.inf
         self._waiting: set[str] = set()
-        self._followed: tuple[Problem, dict[str, list[Planned]]] | None = None
+        self._followed: tuple[float, dict[str, list[Planned]]] | None = None
         self._last_question: object = None
         self._outdated_s = math.inf
 
@@ -102,15 +102,17 @@ class Planner:
             steps[demand.id] = [
                 Planned(amps, is_held and amps < demand.max_a, can_wait) for amps in plan[demand.id]
             ]
-        self._followed = (problem, steps)
+        self._followed = (problem.start_s, steps)
 
     def planned(self, outlet: Outlet, car: Car, now: float) -> Planned | None:
         """`None` for a car that has nothing to plan by, or that no plan knows of."""
-        if self._followed is None or not self._follows(car, now):
+        if self._followed is None:
             return None
-        problem, plan = self._followed
-        slot = int((now - problem.start_s) // problem.slot_s)
-        steps = plan.get(demand_id(outlet, car), ())
+        start_s, plan = self._followed
+        steps = plan.get(demand_id(outlet, car))
+        if steps is None or not self._follows(car, now):
+            return None
+        slot = int((now - start_s) // SLOT_S)
         return steps[slot] if 0 <= slot < len(steps) else None
 
     def _is_timed(self, cars: Cars, now: float) -> bool:
@@ -127,17 +129,14 @@ class Planner:
 
 def _those_that_can_wait(cars: Cars, problem: Problem, now: float) -> set[str]:
     """Where not all minimums fit, a forecast is too little to go by, and cars take turns."""
-    room = Room(problem.capacity)
-    all_fit = all(
-        room.try_take(demand.footprint, demand.traits.min_a + cars[0][0].control.margin_a)
-        for demand in problem.demands
-    )
-    return {
-        demand_id(outlet, car)
-        for outlet, car in cars
-        if car.wants_energy
-        and (car.has_deadline(now) or (all_fit and expected_of(outlet, car, now).can_wait))
-    }
+    wanting = {demand_id(outlet, car): (outlet, car) for outlet, car in cars if car.wants_energy}
+    stated = {name for name, (_, car) in wanting.items() if car.has_deadline(now)}
+    if len(stated) == len(wanting):
+        return stated
+    room, margin_a = Room(problem.capacity), cars[0][0].control.margin_a
+    if not all(room.try_take(d.footprint, d.traits.min_a + margin_a) for d in problem.demands):
+        return stated
+    return stated | {name for name, pair in wanting.items() if expected_of(*pair, now).can_wait}
 
 
 def _outline(outlet: Outlet, car: Car, *, is_timed: bool) -> object:

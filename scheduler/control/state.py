@@ -140,7 +140,7 @@ class SiteState:
         is_unsteered_car = outlet.car is not None and outlet.car.target_a is None
         if has_news or (near_changed and (is_reserved or is_unsteered_car)):
             self.reallocate(now)
-        change_s = first_after(now, (overdue_s, *self._changes_s(outlet)))
+        change_s = first_after(now, self._changes_s(outlet, overdue_s))
         outlet.due_s = car_due_s if car_due_s < change_s else change_s
         self.open[outlet] = None
         self.wake(now)
@@ -150,9 +150,10 @@ class SiteState:
         slot = outlet.session if outlet.session.in_flight else outlet.standing
         return slot.sent_s + self._patience_s if slot.in_flight else math.inf
 
-    def _changes_s(self, outlet: Outlet) -> list[float]:
-        moments_s = [outlet.car_reach.until_s, outlet.any_reach.until_s]
-        moments_s += (outlet.session.retry_s, outlet.standing.retry_s)
+    def _changes_s(self, outlet: Outlet, overdue_s: float) -> list[float]:
+        car, any_ = outlet.car_reach, outlet.any_reach
+        session, standing = outlet.session, outlet.standing
+        moments_s = [overdue_s, car.until_s, any_.until_s, session.retry_s, standing.retry_s]
         if outlet.car and (held := outlet.car_slot.confirmed):
             moments_s.append(renewal_s(held, self.control, outlet.link.timing))
             moments_s.append(0 if held.from_car_start else held.step_s or 0)

@@ -1,8 +1,8 @@
 """Who gets a minimum first, where not all of them fit."""
 
 import math
+from dataclasses import dataclass
 from enum import IntEnum, auto
-from typing import NamedTuple
 
 from scheduler.control.allocator import Tier
 from scheduler.control.car import TRICKLE_S, Car
@@ -41,7 +41,8 @@ class Rank(IntEnum):
         return Tier.DELAYED if self is Rank.DELAYED else Tier.SPARE
 
 
-class Place(NamedTuple):
+@dataclass(slots=True)
+class Place:
     rank: Rank
     order: float = 0
     """Lower goes first within a rank."""
@@ -57,7 +58,7 @@ def place(car: Car, can_pause: bool, now: float, turn_s: float) -> Place:
         return _idle_place(car, car.idle_since_s, now, turn_s)
     if car.has_its_energy:
         return Place(Rank.SATISFIED, -is_running)
-    if trickle := _trickle_place(car, now, turn_s):
+    if car.is_trickling and (trickle := _trickle_place(car, now, turn_s)):
         return trickle
     if planned is None or not planned.can_wait:
         return _turn_place(car, now, turn_s)
@@ -110,7 +111,7 @@ def _turn_place(car: Car, now: float, turn_s: float) -> Place:
 def _trickle_place(car: Car, now: float, turn_s: float) -> Place | None:
     """A car at the end of its taper makes way, but gets a turn now and then in case it is not."""
     most_a = car.expectation.most_a or 0
-    if not car.is_trickling or car.switched_s is None:
+    if car.switched_s is None:
         return None
     if car.limit_a:
         return (

@@ -38,16 +38,18 @@ def _outlets(charger: ChargePoint, number: int | None) -> list[Outlet]:
 
 
 def _understands(charger: ChargePoint, profile: Profile) -> bool:
-    quirks, starts = charger.quirks, [start for start, _ in profile.periods]
+    quirks, periods, before_s = charger.quirks, profile.periods, -1
+    for start_s, limit in periods:
+        if not (start_s > before_s and limit.unit in charger.units and limit.value >= 0):
+            return False
+        before_s = start_s
     return (
         profile.purpose in (MAX, DEFAULT, TX)
         and profile.purpose not in quirks.refused_purposes
         and profile.kind not in quirks.refused_kinds
         and 0 <= profile.level <= quirks.max_stack_level
-        and 0 < len(starts) <= quirks.max_periods
-        and starts[0] == 0
-        and starts == sorted(set(starts))
-        and all(limit.unit in charger.units and limit.value >= 0 for _, limit in profile.periods)
+        and 0 < len(periods) <= quirks.max_periods
+        and periods[0][0] == 0
     )
 
 

@@ -63,12 +63,15 @@ class Outlet:
         """The amps and phases to offer under its own limit and its part of the charger's."""
         connector = self.connector
         amps, phases = connector.rated_a, len(connector.terminals)
-        limits = [(limit, parts) for limit, parts in ((own, 1), (shared, sharers)) if limit]
+        limits = [(own, 1)] if own else []
+        if shared:
+            limits.append((shared, sharers))
         if switches_phases and not connector.is_dc:
             for limit, _ in limits:
                 phases = max(1, min(phases, limit.phases))
         carrying = phases if switches_phases or not self.car else self.car.phases
         for limit, parts in limits:
             per_amp = connector.watts(1, carrying) if limit.unit == "W" else 1
-            amps = min(amps, round(limit.value / parts / per_amp, 9))
+            if (limit_a := limit.value / parts / per_amp) < amps:
+                amps = limit_a if limit_a.is_integer() else round(limit_a, 9)
         return (amps if amps >= MIN_CURRENT_A or connector.is_dc else 0.0), phases

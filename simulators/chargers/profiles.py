@@ -7,11 +7,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from operator import attrgetter
 from typing import NamedTuple
 
 from simulators.chargers.quirks import Payload
 
 MAX, DEFAULT, TX = "ChargePointMaxProfile", "TxDefaultProfile", "TxProfile"
+_PRECEDENCE = attrgetter("level", "connector")
 _RECURRENCES_S = {"Daily": 86_400, "Weekly": 7 * 86_400}
 
 
@@ -94,11 +96,13 @@ class ProfileStack:
     def install(self, new: Profile) -> None:
         """It replaces any with the same id, and any in the same place."""
         place = (new.connector, new.purpose, new.level)
-        self.remove(
-            lambda old: old.id == new.id or (old.connector, old.purpose, old.level) == place
-        )
+        self.profiles = [
+            old
+            for old in self.profiles
+            if old.id != new.id and (old.connector, old.purpose, old.level) != place
+        ]
         self.profiles.append(new)
-        self.profiles.sort(key=lambda profile: (-profile.level, -profile.connector))
+        self.profiles.sort(key=_PRECEDENCE, reverse=True)
 
     def remove(self, matches: Callable[[Profile], bool]) -> bool:
         """Say whether any matched."""
@@ -118,7 +122,8 @@ class ProfileStack:
         for profile in self.profiles:
             if profile.connector in (0, connector) and profile.purpose not in winners:
                 limit, changes_s = profile.at(clock_s, started_s)
-                until_s = min(until_s, changes_s)
+                if changes_s < until_s:
+                    until_s = changes_s
                 if limit is not None:
                     winners[profile.purpose] = limit
         return winners.get(TX) or winners.get(DEFAULT), winners.get(MAX), until_s
