@@ -1,5 +1,7 @@
 """A database that fails, a restart, and site files that change."""
 
+import time
+
 import pytest
 
 from csms.central import live_site, site_files
@@ -100,6 +102,16 @@ async def test_a_restart_takes_up_open_sessions_and_their_needs(tmp_path):
         assert await charger.start(tag="zoe", meter_wh=3_500_000) == transaction
         await charger.meter(transaction, wh=300)
         assert (await server.session(transaction))["energy_wh"] == 300
+
+
+async def test_a_start_that_is_repeated_after_a_restart_is_one_session(tmp_path):
+    began_s = time.time() - 3600
+    for _ in range(2):
+        async with running_server(tmp_path) as server:
+            charger = await server.connect("A")
+            for at in (began_s, began_s - 600):
+                await charger.stop(await charger.start(at=at), 100, at=at + 60)
+            assert len(await server.sessions()) == 2
 
 
 async def test_a_lone_stop_does_not_hide_an_open_session_after_a_restart(tmp_path):

@@ -1,5 +1,8 @@
+import asyncio
 import logging
 import socket
+import sys
+from contextlib import ExitStack
 
 import pytest
 from websockets.exceptions import InvalidStatus
@@ -139,3 +142,24 @@ async def test_a_link_is_watched_by_tcp_and_never_pinged(central):
 async def test_a_port_in_use_is_a_clear_error(central):
     with pytest.raises(FusewiseError, match=f"127.0.0.1:{central.port}"):
         await Central().listener.start("127.0.0.1", central.port)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uvloop does not run on Windows")
+def test_a_crowd_at_the_port_is_accepted_in_a_few_rounds_and_none_after_a_stop():
+    import uvloop
+
+    async def crowd():
+        central = Central()
+        await central.start()
+        address, before = ("127.0.0.1", central.port), len(asyncio.all_tasks())
+        with ExitStack() as stack:
+            for _ in range(64):
+                stack.enter_context(socket.create_connection(address))
+            for _ in range(10):
+                await asyncio.sleep(0)
+            assert len(asyncio.all_tasks()) - before == 64
+        await central.stop()
+        with pytest.raises(ConnectionRefusedError):
+            await asyncio.open_connection(*address)
+
+    uvloop.run(crowd())

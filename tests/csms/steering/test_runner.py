@@ -1,4 +1,5 @@
 import asyncio
+import math
 import threading
 import time
 
@@ -10,6 +11,7 @@ from csms.steering.messages import LimitChange
 from csms.steering.pace import Pace
 from csms.steering.runner import NotStoredError, SiteRunner
 from csms.steering.shapes import DEFAULT, TX
+from scheduler.energy.supply import Cap
 from scheduler.errors import DoesNotFitError
 from scheduler.site.grid import ConnectorId
 from tests.csms.steering.bench import make_site, profile
@@ -177,3 +179,10 @@ async def test_a_release_is_confirmed_and_stored_before_it_returns(rig):
 
     rig.runner.take_back(["A"])
     await eventually(lambda: rig.limit_a("A") > 10)
+
+
+async def test_a_site_that_waits_for_its_turn_still_cuts(rig, monkeypatch):
+    monkeypatch.setattr(Pace, "ask", lambda *_: None)
+    rig.runner.controller.set_cap("api", Cap(6.9, math.inf), time.time())
+    rig.runner.poke()
+    await eventually(lambda: rig.limit_a("A") == 10)

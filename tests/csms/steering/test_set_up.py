@@ -1,5 +1,6 @@
 import pytest
 
+from csms.steering.messages import Call
 from tests.csms.steering.bench import SILENCE, Bench, make_site
 
 ENERGY = "Energy.Active.Import.Register"
@@ -141,3 +142,19 @@ def test_a_quiet_charger_is_asked_for_a_heartbeat_before_it_counts_as_silent():
     steering = bench.steering
     [call] = steering.step(steering.controller.heard_s("A") + 40)
     assert (call.action, call.payload) == ("TriggerMessage", {"requestedMessage": "Heartbeat"})
+
+
+def test_chargers_that_come_together_are_set_up_a_few_calls_a_step():
+    bench, chores = Bench(make_site("ABCDEF", limit_a=100), connect=False), []
+    steering, step = bench.steering, bench.steering.step
+
+    def paced_step(now):
+        commands = step(now, most_chores=2)
+        chores.append(sum(isinstance(each, Call) and not each.urgent for each in commands))
+        return commands
+
+    steering.step = paced_step
+    bench.connect(*"ABCDEF").run(120)
+    assert max(chores) == 2
+    assert not steering.has_chores
+    assert all(steering.dialect(name).adopted for name in "ABCDEF")

@@ -1,3 +1,5 @@
+from scheduler.control.cycle import MOST_LIMITS_A_STEP
+from scheduler.control.messages import SetLimit
 from scheduler.site.grid import ConnectorId
 from tests.scheduler.control.rig import Car, Rig, site
 
@@ -109,3 +111,19 @@ def test_a_raise_that_the_car_has_not_followed_does_not_hide_part_of_a_step():
     rig.controller.meter_reading("grid", (50, 50, 50), rig.now)
     rig.step()
     assert rig.limit("A") == 20
+
+
+def test_many_cuts_leave_in_slices_with_no_wait_between_them():
+    names = [f"c{n}" for n in range(MOST_LIMITS_A_STEP + 8)]
+    meters = {"grid": {"circuit": "main"}}
+    rig = Rig(site(20 * len(names), names, main={"other_load_a": 10}, meters=meters))
+    rig.building_a = (0, 0, 0)
+    for name in names:
+        rig.plug(name)
+    rig.run(100)
+    rig.building_a = (10 * len(names),) * 3
+    controller, slices = rig.controller, []
+    controller.meter_reading("grid", rig.grid_a(), rig.now)
+    while controller.wake_at <= rig.now:
+        slices.append(sum(isinstance(each, SetLimit) for each in controller.step(rig.now)))
+    assert slices[:2] == [MOST_LIMITS_A_STEP, 8]

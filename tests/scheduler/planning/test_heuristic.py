@@ -7,7 +7,7 @@ import pytest
 from scheduler.planning.charge_curve import Battery
 from scheduler.planning.problem import Traits
 from scheduler.planning.strategies import make_plan
-from tests.scheduler.planning.cases import HOUR, car, site, totals_a
+from tests.scheduler.planning.cases import HOUR, car, energy_kwh, site, totals_a
 
 
 def heuristic(*args, **more):
@@ -70,6 +70,20 @@ def test_no_car_is_paused_whose_minimum_frees_too_little():
     large = car("large", 8, 4, charging_a=8, traits=Traits(min_a=8))
     plan = heuristic(14, small, large, car("late", 1, 16, traits=Traits(min_a=8)), slots=1)
     assert plan == {"small": [6], "large": [0], "late": [8]}
+
+
+def test_cars_that_queue_behind_one_fuse_start_before_one_that_seems_more_urgent():
+    crowd = [in_row(1, name, 3, 8, max_a=8) for name in "abc"]
+    lone = [in_row(2, "lone", 2.5, 8, max_a=8), in_row(3, "other", 2.5, 8, max_a=8)]
+    problem = site([16, 8, 8, 8], *lone, *crowd)
+    assert energy_kwh(problem, make_plan("heuristic", problem)) == 40
+
+
+def test_a_full_phase_goes_to_the_car_that_uses_the_other_phases_too():
+    on_all = {"footprint": ((0, 1.0), (1, 1.0), (2, 1.0)), "watts_per_amp": 3000}
+    cars = car("one", 1, 20, phases=(0,)), car("three", 1, 48, **on_all)
+    plan = heuristic([16, 15, 15], *cars)
+    assert plan == {"one": [0] * 4, "three": [15] * 4}
 
 
 def test_four_times_the_circuits_take_four_times_the_calls():
