@@ -110,8 +110,8 @@ class Charger:
         return 0.0 if abs(now - stamp_s) <= JITTER_S else age_s
 
     def is_fresh(self, stamp_s: float | None, now: float) -> bool:
-        fresh_s = max(FRESH_S, self.site.site.control.meter_interval_s)
-        return self.age_s(stamp_s, now) <= fresh_s
+        age_s = self.age_s(stamp_s, now)
+        return age_s <= FRESH_S or age_s <= self.site.site.control.meter_interval_s
 
     def tell_status(self, number: int, status: str, now: float) -> None:
         if wiring := self._wiring(number):

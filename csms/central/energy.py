@@ -24,7 +24,7 @@ def count_register(session: Session, register_wh: float, elapsed_s: float) -> No
     elif _is_jump(energy_wh - so_far_wh, elapsed_s):
         session.flag(Flag.REGISTER_JUMPED)
     else:
-        session.energy_wh = max(so_far_wh, round(energy_wh, 3))
+        session.energy_wh = round(energy_wh, 3) if energy_wh > so_far_wh else so_far_wh
 
 
 def count_stop(session: Session, elapsed_s: float) -> None:
@@ -68,7 +68,8 @@ def _since_start(session: Session, start_wh: float, register_wh: float, elapsed_
 
 
 def _is_jump(step_wh: float, elapsed_s: float) -> bool:
-    return step_wh > LARGEST_STEP_WH + MOST_POWER_W * max(0.0, elapsed_s) / 3600
+    beyond_wh = step_wh - LARGEST_STEP_WH
+    return beyond_wh > 0 and beyond_wh > MOST_POWER_W * elapsed_s / 3600
 
 
 class PowerCheck:

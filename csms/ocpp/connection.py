@@ -154,7 +154,8 @@ class Connection:
                 data = await self.socket.recv(decode=False)
                 now = time.monotonic()
                 await self._receive(data)
-                delay_s = allowance.spend(max(1, len(data) / limits.BYTES_COUNTED_AS_FRAME), now)
+                size = len(data) / limits.BYTES_COUNTED_AS_FRAME
+                delay_s = allowance.spend(size if size > 1 else 1, now)
                 count += 1
                 if delay_s or count % _FRAMES_BETWEEN_YIELDS == 0:
                     await asyncio.sleep(delay_s)  # Reading buffered frames never yields by itself.

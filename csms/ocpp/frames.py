@@ -97,7 +97,7 @@ def parse(data: bytes) -> Frame:
     message_id = parts[1]
     if not _is_message_id(message_id):
         return Malformed("The message id is neither short text nor a whole number.")
-    third, fourth = (*parts, None, None)[2:4]
+    third, fourth = parts[2:] if len(parts) == 4 else (*parts, None, None)[2:4]
     if kind == CALL_ERROR:
         code = _ERROR_CODES.spelled(third) or ErrorCode.GENERIC_ERROR
         return CallError(message_id, code, as_text(fourth) or "")

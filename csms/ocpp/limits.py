@@ -39,7 +39,8 @@ class Allowance:
 
     def spend(self, amount: float, now: float) -> float:
         """Take `amount`, and return how many seconds it takes until the debt, if any, is paid."""
-        self._left = min(self._burst, self._left + (now - self._at) * self._per_s) - amount
+        left = self._left + (now - self._at) * self._per_s
+        self._left = (left if left < self._burst else self._burst) - amount
         self._at = now
         return 0.0 if self._left >= 0 else -self._left / self._per_s
 

@@ -171,4 +171,6 @@ def read_message(action: str, payload: Payload) -> Message:
         if official not in MESSAGES:
             raise CallRefusedError(ErrorCode.NOT_SUPPORTED, f"Only a charger takes {official}.")
         model = MESSAGES[official]
-    return model.model_validate(payload)
+    # A reading costs enough that `model_validate`'s own handling of its options shows.
+    message: Message = model.__pydantic_validator__.validate_python(payload)
+    return message

@@ -82,7 +82,7 @@ def as_integer(value: object) -> int | None:
 
 
 def as_connector(value: object) -> int | None:
-    number = as_integer(value)
+    number = value if type(value) is int else as_integer(value)
     return number if number is not None and 0 <= number <= MAX_CONNECTOR else None
 
 

@@ -37,7 +37,7 @@ class ClockWatch:
 
     def is_before_long_ago(self, charger_time_s: float) -> bool:
         """If so, `long_ago_s` moves back. Being wrong about that is harmless, so one will do."""
-        if not max(charger_time_s, 0) < self.long_ago_s:
+        if not (charger_time_s < self.long_ago_s and self.long_ago_s > 0):
             return False
         self.long_ago_s = max(charger_time_s - 86_400, 0)
         return True

@@ -61,7 +61,9 @@ class SiteSteering:
 
     @property
     def wake_at(self) -> float:
-        wake_at = min(self.controller.wake_at, self._probe_at)
+        wake_at = self.controller.wake_at
+        if self._probe_at < wake_at:
+            wake_at = self._probe_at
         for line in self._busy.values():
             if line.wake_at < wake_at:
                 wake_at = line.wake_at
@@ -115,7 +117,8 @@ class SiteSteering:
             self._use(charger, now).link.forget_limits()  # They have not begun, on that clock.
         if clock.sample(charger_time_s, now):
             self._use(charger, now).link.book_clock_error()
-        return max(0.0, now + clock.error_s - charger_time_s)
+        age_s = now + clock.error_s - charger_time_s
+        return age_s if age_s > 0 else 0.0
 
     @property
     def has_chores(self) -> bool:

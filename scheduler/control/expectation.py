@@ -66,7 +66,7 @@ class Expectation:
         """Take in any reading, and say whether the car's phases changed."""
         if self.terminals and len(self.terminals) == len(currents_a):
             return False
-        if max(amps or 0 for amps in currents_a) < NOISE_A:
+        if not [amps for amps in currents_a if amps and amps >= NOISE_A]:
             self._drawing_since_s = None
             return False
         if self._drawing_since_s is None:
@@ -149,7 +149,8 @@ class Expectation:
     def _detect_phases(self, currents_a: tuple[float | None, ...], is_steady: bool) -> bool:
         seen = self._seen
         count = len(seen)
-        seen.update(i for i, amps in enumerate(currents_a) if amps is None or amps >= NOISE_A)
+        if count < len(currents_a):
+            seen.update(i for i, amps in enumerate(currents_a) if amps is None or amps >= NOISE_A)
         if (self.terminals is None and not is_steady) or (self.terminals and count == len(seen)):
             return False
         before, self.terminals = self.terminals, tuple(sorted({*seen, *(self.terminals or ())}))

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from scheduler.control.car import Car
 from scheduler.control.outlet import Outlet
 from scheduler.forecast.forecaster import PastSession
-from scheduler.forecast.known_car import KnownCar, Sample
+from scheduler.forecast.known_car import STEADY_SAMPLES, KnownCar, Sample
 
 MOST_SAMPLES = 300
 SAMPLE_GAP_WH = 50
+LEVEL_GAP_WH = 1000
+"""While the draw stays level, which is most of a session, further samples say nothing new."""
+LEVEL_WITHIN_A = 0.7
 _WIDTH = 6
 """Of a packed sample: energy, limit, state of charge and three currents."""
 
@@ -29,13 +32,24 @@ def keep_sample(outlet: Outlet, car: Car, currents_a: tuple[float | None, ...]) 
     They are packed, since as objects a long session's would outweigh all else about its charger.
     """
     samples, energy_kwh = car.samples, car.delivered_wh / 1000
-    if None in currents_a or (samples and energy_kwh - samples[-_WIDTH] < SAMPLE_GAP_WH / 1000):
+    gap_wh = (energy_kwh - samples[-_WIDTH]) * 1000 if samples else math.inf
+    if gap_wh < SAMPLE_GAP_WH or None in currents_a:
         return
-    soc = math.nan if car.soc is None else car.soc
-    samples.extend((energy_kwh, car.limit_a, soc, *(a or 0 for a in (*currents_a, 0, 0)[:3])))
+    all_a = [amps or 0 for amps in (*currents_a, 0, 0)[:3]]
+    if gap_wh < LEVEL_GAP_WH and _is_level(car, all_a):
+        return
+    samples.extend((energy_kwh, car.limit_a, math.nan if car.soc is None else car.soc, *all_a))
     if len(samples) > MOST_SAMPLES * _WIDTH:
         for index in reversed(range(0, MOST_SAMPLES // 2, 2)):
             del samples[index * _WIDTH : (index + 1) * _WIDTH]
+
+
+def _is_level(car: Car, currents_a: list[float]) -> bool:
+    """Enough samples are there already that show this draw under this limit."""
+    if len(car.samples) < STEADY_SAMPLES * _WIDTH:
+        return False
+    _, limit_a, _, *earlier_a = car.samples[-STEADY_SAMPLES * _WIDTH :][:_WIDTH]
+    return limit_a == car.limit_a and math.dist(currents_a, earlier_a) < LEVEL_WITHIN_A
 
 
 def _samples_of(outlet: Outlet, car: Car) -> Iterator[Sample]:
