@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from scheduler.control.messages import Driver, Needs
 from scheduler.energy.supply import Cap
 from scheduler.prices.series import Series
@@ -140,6 +142,19 @@ def test_an_ended_session_teaches_the_drivers_stay_and_car():
     [lesson] = rig.controller.lessons()
     assert (lesson.stay.tag, lesson.stay.departure_s - lesson.stay.arrival_s) == ("tag", 600)
     assert (lesson.car.phases, lesson.car.max_a) == (1, 16)
+
+
+def test_a_long_level_draw_hides_nothing_of_the_taper_after_it():
+    rig = Rig(site(40))
+    rig.plug("A", car := Car(max_a=16), driver=Driver("tag"))
+    rig.run(2 * HOUR)
+    for car.max_a in (13, 10, 7, 0):
+        rig.run(240)
+    rig.unplug("A")
+    [lesson] = rig.controller.lessons()
+    curve = lesson.car.curve(missing_kwh=10)
+    assert curve.accepted_w(5) == pytest.approx(16 * 690)
+    assert curve.accepted_w(9.9) == pytest.approx(7 * 690)
 
 
 def test_a_car_starts_under_a_cap_that_only_just_holds_its_minimum():
