@@ -95,7 +95,8 @@ class Listener:
         try:
             self._servers.append(first := await listen(host, port))
             for bound in list(first.sockets) * (_HANDLES_A_SOCKET - 1):
-                handle = socket.fromfd(bound.fileno(), bound.family, bound.type)
+                # Unless the protocol is named, asyncio leaves Nagle's delay on.
+                handle = socket.fromfd(bound.fileno(), bound.family, bound.type, socket.IPPROTO_TCP)
                 self._servers.append(await listen(sock=handle))
         except (OSError, OverflowError) as error:
             await self.stop()

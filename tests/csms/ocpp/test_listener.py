@@ -10,7 +10,7 @@ from websockets.exceptions import InvalidStatus
 from csms.ocpp import limits
 from csms.ocpp.logins import Login, LoginThrottle, identity_in, password_in
 from scheduler.errors import FusewiseError
-from tests.csms.ocpp.support import PASSWORDS, Central, basic
+from tests.csms.ocpp.support import PASSWORDS, Central, basic, until
 
 
 async def refusal(central, path, headers=None, **options):
@@ -137,6 +137,14 @@ async def test_a_link_is_watched_by_tcp_and_never_pinged(central):
     tcp = websocket.transport.get_extra_info("socket")
     assert tcp.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
     assert websocket.ping_interval is None
+
+
+async def test_no_link_holds_a_small_frame_back_whichever_handle_accepted_it(central):
+    await asyncio.gather(*(central.connect(f"/ocpp/OPEN{n}") for n in range(8)))
+    await until(lambda: len(central.links) == 8)
+    for link in central.links:
+        tcp = link.connection.socket.transport.get_extra_info("socket")
+        assert tcp.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 async def test_a_port_in_use_is_a_clear_error(central):
