@@ -16,6 +16,8 @@ SHORTFALL_A = 1.5
 """A car this far below its limit is held back by something else."""
 CLIMB_A = 0.4
 """A car this far above its supposed maximum has none that we know."""
+FASTEST_TAPER_A_PER_S = 0.02
+"""Of the measured cars. A steeper fall is a step, which does not go on."""
 ROW_LIFE_S = 600
 ECONOMY_BELOW_A = 16
 """Some cars can be set to take only a share of any limit below this."""
@@ -31,10 +33,12 @@ class _Trend:
     readings: int = 0
     first_a: float = 0
     last_a: float = 0
+    last_s: float = -math.inf
     is_falling: bool = False
     followed_cut: bool = False
 
-    def see(self, limit_a: int, draw_a: float) -> None:
+    def see(self, limit_a: int, draw_a: float, now: float) -> float:
+        """Say how many amps a second it is tapering by."""
         if limit_a != self.limit_a:
             self.followed_cut = limit_a < self.limit_a and draw_a < self.last_a - CLIMB_A
             self.limit_a, self.readings, self.first_a = limit_a, 0, draw_a
@@ -42,7 +46,11 @@ class _Trend:
             self.is_falling, self.followed_cut = draw_a < self.first_a, False
             self.first_a = draw_a
         self.readings += 1
-        self.last_a = draw_a
+        fall_a, span_s = self.last_a - draw_a, now - self.last_s
+        self.last_a, self.last_s = draw_a, now
+        if not (self.is_falling and fall_a > 0 and span_s > 0):
+            return 0
+        return min(fall_a / span_s, FASTEST_TAPER_A_PER_S)
 
 
 @dataclass(slots=True)
@@ -56,6 +64,7 @@ class Expectation:
     tried_a: int = 0
     """The highest limit at which `most_a` was seen to hold."""
     highest_a: float = 0
+    taper_a_per_s: float = 0
     _rows: dict[int, tuple[float, float]] = field(default_factory=dict)
     _seen: set[int] = field(default_factory=set)
     _drawing_since_s: float | None = None
@@ -85,6 +94,7 @@ class Expectation:
             self.most_a, self.tried_a, changed = None, 0, True
         if is_warm or draw_a >= limit_a - JITTER_A:
             self.highest_a = max(self.highest_a, draw_a)
+            self.taper_a_per_s = self._trend.see(limit_a, draw_a, now)
             changed |= self._deduce_maximum(limit_a, draw_a)
             changed |= self._memorise(limit_a, draw_a, now)
         return changed
@@ -158,7 +168,6 @@ class Expectation:
 
     def _deduce_maximum(self, limit_a: int, draw_a: float) -> bool:
         before_a, trend = self.useful_a, self._trend
-        trend.see(limit_a, draw_a)
         if limit_a - draw_a < SHORTFALL_A:
             return False
         if not trend.is_falling and limit_a < ECONOMY_BELOW_A:

@@ -117,7 +117,7 @@ def _shown_a(outlets: Iterable[Outlet], now: float) -> Currents:
             continue
         terminals = outlet.connector.terminals
         allowed_a = outlet.trust.excess_a or outlet.booked_a(outlet.car_slot, outlet.allowed_a)
-        for terminal, amps in enumerate(outlet.fresh_currents_a(now) or [None] * len(terminals)):
+        for terminal, amps in enumerate(_likely_a(outlet, now)):
             if amps is None:
                 amps = _range_a(outlet, now)[1][terminal]
             elif amps > allowed_a:
@@ -125,6 +125,15 @@ def _shown_a(outlets: Iterable[Outlet], now: float) -> Currents:
             for phase in terminals[terminal]:
                 total_a[phase] += amps
     return total_a[0], total_a[1], total_a[2]
+
+
+def _likely_a(outlet: Outlet, now: float) -> Sequence[float | None]:
+    """Its last reading, less what it has tapered since, which would hide as much other load."""
+    if (currents_a := outlet.fresh_currents_a(now)) is None:
+        return [None] * len(outlet.connector.terminals)
+    if not (outlet.car and (rate := outlet.car.expectation.taper_a_per_s)):
+        return currents_a
+    return [amps and max(0.0, amps - rate * (now - outlet.read_s)) for amps in currents_a]
 
 
 def _may_draw(outlet: Outlet) -> bool:
@@ -142,7 +151,7 @@ def _range_a(outlet: Outlet, now: float) -> tuple[Sequence[float], Sequence[floa
         return (), ()
     sent, control = outlet.car_slot.in_flight, outlet.control
     sent_a, settle_s = sent.schedule.first_a if sent else car.limit_a, control.settle_s
-    currents_a = outlet.fresh_currents_a(now) or [None] * len(outlet.connector.terminals)
+    currents_a = _likely_a(outlet, now)
     may_fall = sent_a < car.limit_a or read_s < car.changed_s + settle_s
     may_rise = sent_a > car.limit_a or read_s < car.raised_s + settle_s
     if not may_rise and read_s < car.raised_s + RAMP_S:

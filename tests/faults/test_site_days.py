@@ -50,6 +50,10 @@ def test_an_offer_limits_a_charger_whose_slow_clock_is_not_known_yet(seed):
     assert play(random_scenario(seed), SiteSteering).overload is None
 
 
+def test_a_taper_between_two_far_readings_hides_no_building_load():
+    assert play(random_scenario(6624), SiteSteering).overload is None
+
+
 ONCE_STRANDED = {
     "a fallback leaves a turn to each charger without leases": 8546,
     "a default of 0 A that ends a transaction is followed by a restart": 1175,

@@ -1,3 +1,5 @@
+import pytest
+
 from scheduler.control.cycle import MOST_LIMITS_A_STEP
 from scheduler.control.messages import SetLimit
 from scheduler.site.grid import ConnectorId
@@ -127,3 +129,26 @@ def test_many_cuts_leave_in_slices_with_no_wait_between_them():
     while controller.wake_at <= rig.now:
         slices.append(sum(isinstance(each, SetLimit) for each in controller.step(rig.now)))
     assert slices[:2] == [MOST_LIMITS_A_STEP, 8]
+
+
+@pytest.mark.parametrize("meter_every_s", [7, 59, 60])
+@pytest.mark.parametrize("rise_a", [0, 2])
+def test_the_room_of_a_tapering_car_is_not_given_away_twice(meter_every_s, rise_a):
+    meters = {"grid": {"circuit": "main", "stale_s": 180}}
+    control = {"meter_interval_s": 60}
+    rig, worst_a = Rig(site(40, main={"other_load_a": 26}, meters=meters, control=control)), 0
+    rig.plug("A", tapering := Car(max_a=14))
+    rig.plug("B")
+    for second in range(1500):
+        building_a = 10.1 + rise_a * (second >= 800)
+        if second >= 600:
+            tapering.max_a -= 0.02
+        if second == 1000:
+            rig.unplug("A")
+        rig.run(1)
+        if second % meter_every_s == 5:
+            meter_a = tuple(amps + building_a for amps in rig.grid_a())
+            rig.controller.meter_reading("grid", meter_a, rig.now)
+        if second > 900:
+            worst_a = max(worst_a, rig.grid_a()[0] + building_a)
+    assert 39 < worst_a <= 40
