@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from csms.store.bulk import upsert
 from csms.store.tables import known_cars, readings, stays, tags
-from csms.store.tags import find_tag, find_tags, tag_key
+from csms.store.tags import find_each_tag, find_tag, tag_key
 from scheduler.control.messages import Driver
 from scheduler.forecast.forecaster import PastSession
 from scheduler.forecast.known_car import KnownCar
@@ -63,12 +63,11 @@ def count_stays(db: sa.Connection, site: str) -> tuple[int, int]:
 
 def find_drivers(db: sa.Connection, id_tags: list[str]) -> list[Driver]:
     """Each with their car as it was last seen, or else another of the model that the tag names."""
-    tags = find_tags(db, set(id_tags))
+    listed = find_each_tag(db, id_tags)
     own_cars = _known_cars(db, "tag", id_tags)
-    models = _known_cars(db, "model", [tag.car for tag in tags.values() if tag.car])
+    models = _known_cars(db, "model", [tag.car for tag in listed if tag and tag.car])
     drivers = []
-    for key in map(tag_key, id_tags):
-        tag = tags.get(key)
+    for key, tag in zip(map(tag_key, id_tags), listed, strict=True):
         may_learn = tag is None or tag.learn
         car = own_cars.get(key) if may_learn else None
         if car is None and tag and tag.car:

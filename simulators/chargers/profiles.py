@@ -96,11 +96,9 @@ class ProfileStack:
     def install(self, new: Profile) -> None:
         """It replaces any with the same id, and any in the same place."""
         place = (new.connector, new.purpose, new.level)
-        self.profiles = [
-            old
-            for old in self.profiles
-            if old.id != new.id and (old.connector, old.purpose, old.level) != place
-        ]
+        self.remove(
+            lambda old: old.id == new.id or (old.connector, old.purpose, old.level) == place
+        )
         self.profiles.append(new)
         self.profiles.sort(key=_PRECEDENCE, reverse=True)
 
